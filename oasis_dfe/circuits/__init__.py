@@ -1,0 +1,1 @@
+"""OpenQASM in, preparation circuits, layout and the basis layer."""

@@ -1,0 +1,1 @@
+"""Fidelities from counts that were measured elsewhere."""

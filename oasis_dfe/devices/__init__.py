@@ -1,0 +1,1 @@
+"""Simulators and hardware behind one interface."""

@@ -1,0 +1,58 @@
+"""A preparation compiled for one device."""
+
+import io
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Self
+
+import numpy as np
+from qiskit import QuantumCircuit, qpy
+
+from oasis_dfe.arrays import Json, pack, unpack
+
+_FORMAT = 1
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Program:
+    circuit: QuantumCircuit
+    """The preparation in the device's own instructions, without the measurement."""
+    measured: tuple[int, ...]
+    """Where each logical qubit is when `circuit` ends."""
+    qubits: tuple[int, ...] | None = None
+    """The physical qubit on which each logical qubit starts; None on an ideal simulator."""
+    calibrated_at: datetime | None = None
+    predicted_success: float | None = None
+    """A rough fidelity from calibration data, for planning."""
+    approximations: tuple[str, ...] = ()
+    """Each way in which a simulation departs from the noise that it stands for."""
+    options: Json = field(default_factory=dict)
+    """The device's own choices, such as the simulation method."""
+
+    def to_bytes(self) -> bytes:
+        buffer = io.BytesIO()
+        qpy.dump(self.circuit, buffer)
+        metadata = {
+            "measured": self.measured,
+            "qubits": self.qubits,
+            "calibrated_at": self.calibrated_at and self.calibrated_at.isoformat(),
+            "predicted_success": self.predicted_success,
+            "approximations": self.approximations,
+            "options": self.options,
+        }
+        arrays = {"qpy": np.frombuffer(buffer.getvalue(), np.uint8)}
+        return pack("program", _FORMAT, arrays, metadata)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        arrays, metadata = unpack(data, "program", _FORMAT)
+        qubits, calibrated_at = metadata["qubits"], metadata["calibrated_at"]
+        return cls(
+            circuit=qpy.load(io.BytesIO(arrays["qpy"].tobytes()))[0],
+            measured=tuple(metadata["measured"]),
+            qubits=None if qubits is None else tuple(qubits),
+            calibrated_at=calibrated_at and datetime.fromisoformat(calibrated_at),
+            predicted_success=metadata["predicted_success"],
+            approximations=tuple(metadata["approximations"]),
+            options=metadata["options"],
+        )

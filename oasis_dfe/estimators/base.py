@@ -1,0 +1,129 @@
+"""What every method offers: draw a setting U from q, measure b, and score S(U, b).
+
+For every state ρ, offset + E[S] = ⟨ψ|ρ|ψ⟩.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from oasis_dfe.arrays import ByteArray, FloatArray, IntArray
+from oasis_dfe.errors import InputError
+from oasis_dfe.targets.states import State
+
+MAX_TABLE_ENTRIES = 2_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScoreProfile:
+    """How scores spread on a depolarized target: all that is needed to plan a job."""
+
+    offset: float
+    low: float
+    high: float
+    between_variance: float
+    """Of a setting's mean score, over the settings. More shots per draw do not reduce it."""
+    within_variance: float
+    """Of the score given the setting, averaged over the settings."""
+
+    def variance(self, shots_per_draw: int = 1) -> float:
+        """Of one draw's mean score."""
+        return self.between_variance + self.within_variance / shots_per_draw
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScoreTable:
+    """An estimator written out. A setting may recur, with other qubits `IGNORED`."""
+
+    settings: ByteArray
+    probabilities: FloatArray
+    scores: FloatArray
+    """Indexed by setting, then by outcome. Bit i of an outcome is qubit i."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schedule:
+    """The paper's (ε, δ) schedule: the error is under 2ε with probability at least 1 − 2δ."""
+
+    epsilon: float
+    delta: float
+
+    def __post_init__(self) -> None:
+        for name, value in (("epsilon", self.epsilon), ("delta", self.delta)):
+            if not 0 < value < 1:
+                raise InputError(f"{name} must lie between 0 and 1, not {value}.", field=name)
+
+    @property
+    def num_rounds(self) -> int:
+        # In decimal arithmetic, so that ε = δ = 0.1 gives exactly 1,000.
+        return math.ceil(1 / (Fraction(str(self.epsilon)) ** 2 * Fraction(str(self.delta))))
+
+
+class Estimator(ABC):
+    """An unbiased fidelity estimator for one target state."""
+
+    method: str
+    state: State
+    axes: FloatArray
+    """The Bloch axes that settings index, one a row."""
+    offset: float
+    objective: float | None = None
+    """The LP's value, where the method solves one."""
+    gap: float | None = None
+    """The certified relative distance of `objective` from the optimum."""
+
+    @property
+    def num_qubits(self) -> int:
+        return self.state.num_qubits
+
+    @property
+    @abstractmethod
+    def num_settings(self) -> int:
+        """How many settings can be drawn."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, count: int) -> ByteArray:
+        """Independent settings from q, with shape (count, qubits)."""
+
+    @abstractmethod
+    def score(
+        self, settings: ByteArray, outcomes: ByteArray, correction: FloatArray | None = None
+    ) -> FloatArray:
+        """S(U, b), with shape (draws, shots), for bits with shape (draws, shots, qubits).
+
+        `correction[i, t, b]` is the inverse of qubit i's confusion matrix P(read b | true t). With
+        it the score becomes Σ_t S(U, t) Π_i correction[i, t_i, b_i].
+        """
+
+    @abstractmethod
+    def score_range(self, correction: FloatArray | None = None) -> tuple[float, float]:
+        """Bounds that no score can leave."""
+
+    @abstractmethod
+    def profile(self, depolarizing: float = 0.1) -> ScoreProfile:
+        """The exact spread of scores on (1 − p)|ψ⟩⟨ψ| + p·I/d."""
+
+    @abstractmethod
+    def table(self) -> ScoreTable:
+        """Every setting and score. Raises `LimitError` past `MAX_TABLE_ENTRIES`."""
+
+
+class ScheduledEstimator(Estimator):
+    """An estimator that can also run on the paper's (ε, δ) schedule."""
+
+    @abstractmethod
+    def draw_rounds(
+        self, rng: np.random.Generator, count: int, schedule: Schedule
+    ) -> tuple[ByteArray, IntArray]:
+        """Independent rounds: a setting for each shot, and each round's number of shots.
+
+        A round with no shots drew the identity and is worth 1. Any other is worth its mean score
+        divided by 1 − offset. The fidelity is the mean worth.
+        """
+
+    @abstractmethod
+    def expected_shots(self, schedule: Schedule) -> float:
+        """The mean number of shots that the whole schedule takes."""

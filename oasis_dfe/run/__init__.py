@@ -1,0 +1,1 @@
+"""The loop from draws to a running estimate, shared by notebooks and workers."""

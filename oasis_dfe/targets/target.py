@@ -1,0 +1,22 @@
+"""A target: a state, and the circuit it was given by, if any."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from oasis_dfe.targets.states import State
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+
+@dataclass(frozen=True, kw_only=True)
+class Target:
+    state: State
+    circuit: QuantumCircuit | None = None
+    """The author's own preparation. It is run by default, in place of a synthesised one."""
+
+    @property
+    def num_qubits(self) -> int:
+        return self.state.num_qubits
