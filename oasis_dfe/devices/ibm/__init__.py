@@ -1,0 +1,1 @@
+"""IBM Quantum hardware, through qiskit-ibm-runtime."""
