@@ -1,0 +1,275 @@
+"""The one loop: ask for a batch, have a device run it, absorb the result, and repeat."""
+
+import math
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from oasis_dfe.arrays import ByteArray, IntArray, Json
+from oasis_dfe.batch import Batch, BatchLimits, BatchResult
+from oasis_dfe.errors import DeviceError, InputError
+from oasis_dfe.estimators.base import Estimator, Schedule, ScheduledEstimator, ScoreProfile
+from oasis_dfe.run import sizing
+from oasis_dfe.run.mitigation import Mitigation, UnusableCalibration
+from oasis_dfe.run.options import RunOptions, require_known_format
+from oasis_dfe.run.progress import Progress, StopReason
+from oasis_dfe.run.rounds import take_rounds
+from oasis_dfe.run.seeds import Stream, device_seed, random_stream
+from oasis_dfe.run.track import Track
+from oasis_dfe.statistics.diagnosis import diagnose
+from oasis_dfe.statistics.estimate import Estimate
+from oasis_dfe.statistics.stopping import judge
+from oasis_dfe.statistics.tally import Tally, tally_shots
+
+_FORMAT = 1
+_MOST_EMPTY_RESULTS = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Spent:
+    shots: int = 0
+    draws: int = 0
+    calibration_shots: int = 0
+    batches: int = 0
+    empty_in_a_row: int = 0
+    shots_per_draw: int | None = None
+    """As the first batch asked, so that a replay needs no knowledge of the device."""
+
+
+class FidelityRun:
+    """A run's state between batches. It talks to no device, and can be saved after any batch."""
+
+    def __init__(
+        self,
+        estimator: Estimator,
+        options: RunOptions,
+        limits: BatchLimits,
+        saved: Json | None = None,
+    ) -> None:
+        self._estimator, self._options, self._limits = estimator, options, limits
+        self._spent, self._tally = _Spent(), Tally()
+        self._raw: Track | None = None
+        self._mitigation: Mitigation | None = None
+        self._calibration_fault: str | None = None
+        self._estimate: Estimate | None = None
+        if saved is not None:
+            self._restore(saved)
+        elif options.schedule is not None:
+            self._settle_shotless_schedule(options.schedule)
+
+    def next_batch(self) -> Batch | None:
+        """What to measure next, or None once the run has ended. It changes nothing."""
+        if self._stop_reason() is not None:
+            return None
+        spent, options = self._spent, self._options
+        if spent.empty_in_a_row >= _MOST_EMPTY_RESULTS:
+            raise DeviceError(
+                f"The device returned no shots for {spent.empty_in_a_row} batches in a row. "
+                "Check its status, or try another backend."
+            )
+        draws, round_sizes = self._size_next_batch(), None
+        if options.schedule is None:
+            rng = random_stream(options.seed, Stream.SETTINGS, spent.batches)
+            settings = self._estimator.draw(rng, draws)
+        else:
+            settings, round_sizes = self._take_rounds(options.schedule, draws)
+        return Batch(
+            index=spent.batches,
+            settings=settings,
+            axes=self._estimator.axes,
+            shots_per_draw=self._shots_per_draw,
+            seed=device_seed(options.seed, spent.batches),
+            calibration_shots=options.calibration_shots if self._awaits_calibration() else 0,
+            round_sizes=round_sizes,
+        )
+
+    def absorb(self, batch: Batch, result: BatchResult) -> None:
+        """Count what came back. Batches must come in order, each once."""
+        self._require_match(batch, result)
+        estimator, outcomes = self._estimator, result.outcomes
+        raw = self._raw or self._start_track(batch.shots_per_draw)
+        if self._awaits_calibration() and (result.shots or result.calibration is not None):
+            self._calibrate(result.calibration, raw)
+        if result.shots:
+            settings = batch.settings[: len(outcomes)]
+            raw = raw.extended(batch, estimator.score(settings, outcomes), estimator.offset)
+            self._tally += tally_shots(estimator.state, settings, outcomes, axes=estimator.axes)
+            if self._mitigation is not None:
+                seed = self._options.seed
+                self._mitigation = self._mitigation.extended(estimator, batch, outcomes, seed)
+        self._set_raw(raw)
+        spent = self._spent
+        calibrated = 0 if result.calibration is None else int(result.calibration[0].sum())
+        self._spent = _Spent(
+            shots=spent.shots + result.shots,
+            draws=spent.draws + (len(outcomes) if result.shots else 0),
+            calibration_shots=spent.calibration_shots + calibrated,
+            batches=spent.batches + 1,
+            empty_in_a_row=0 if result.shots else spent.empty_in_a_row + 1,
+            shots_per_draw=spent.shots_per_draw or int(batch.shots_per_draw),
+        )
+
+    def progress(self) -> Progress:
+        options, spent, estimate = self._options, self._spent, self._estimate
+        stop_reason, verdict = self._stop_reason(), None
+        if stop_reason is not None and options.threshold is not None:
+            verdict = judge(estimate, options.threshold) if estimate else "inconclusive"
+        return Progress(
+            shots_done=spent.shots,
+            draws_done=spent.draws,
+            calibration_shots_done=spent.calibration_shots,
+            batches_done=spent.batches,
+            shots_per_draw=self._shots_per_draw,
+            estimate=estimate,
+            mitigated=self._mitigation.estimate(options.confidence) if self._mitigation else None,
+            verdict=verdict,
+            stop_reason=stop_reason,
+            diagnosis=diagnose(self._estimator.state, self._tally, estimate) if estimate else None,
+            warnings=self._warnings(stop_reason),
+        )
+
+    def save(self) -> Json:
+        return {
+            "version": _FORMAT,
+            "spent": asdict(self._spent),
+            "raw": self._raw and self._raw.to_json(),
+            "mitigation": self._mitigation and self._mitigation.to_json(),
+            "calibration_fault": self._calibration_fault,
+            "tally": self._tally.to_json(),
+        }
+
+    def _restore(self, saved: Json) -> None:
+        require_known_format(saved, _FORMAT)
+        self._spent = _Spent(**saved["spent"])
+        self._mitigation = saved["mitigation"] and Mitigation.from_json(saved["mitigation"])
+        self._calibration_fault = saved["calibration_fault"]
+        self._tally = Tally.from_json(saved["tally"])
+        if saved["raw"] is not None:
+            self._set_raw(Track.from_json(saved["raw"]))
+
+    def _set_raw(self, raw: Track) -> None:
+        self._raw, self._estimate = raw, raw.sequence.estimate()
+
+    @cached_property
+    def _profile(self) -> ScoreProfile:
+        return self._estimator.profile(1 - sizing.PRIOR_FIDELITY)
+
+    @property
+    def _shots_per_draw(self) -> int:
+        return self._spent.shots_per_draw or sizing.choose_shots_per_draw(
+            self._profile, self._options, self._limits
+        )
+
+    @property
+    def _units_done(self) -> int:
+        return self._raw.sequence.moments.count if self._raw else 0
+
+    def _start_track(self, shots_per_draw: int) -> Track:
+        return Track(sequence=sizing.start_sequence(self._profile, self._options, shots_per_draw))
+
+    def _stop_reason(self) -> StopReason | None:
+        options = self._options
+        if self._estimate is not None and (met := options.goal.met_by(self._estimate)):
+            return met
+        if options.schedule is not None and self._units_done >= options.schedule.num_rounds:
+            return "schedule"
+        return "budget" if options.shots - self._spent.shots < self._shots_per_draw else None
+
+    def _size_next_batch(self) -> int:
+        options, shots_per_draw = self._options, self._shots_per_draw
+        left = (options.shots - self._spent.shots) // shots_per_draw
+        units_left, draws_a_unit = left, 1.0
+        if options.schedule is not None:
+            rounds = options.schedule.num_rounds
+            units_left = rounds - self._units_done
+            draws_a_unit = self._scheduled_estimator().expected_shots(options.schedule) / rounds
+        if not options.goal.stops_early:
+            needed = left
+        elif self._raw is None or not self._units_done:
+            units = sizing.predict_draws(
+                self._profile, options, shots_per_draw, sizing.PRIOR_FIDELITY
+            )
+            needed = math.ceil(units * draws_a_unit)
+        else:
+            sequence = self._raw.sequence
+            units = options.goal.draws_needed(
+                sequence, mean=sequence.moments.mean, variance=sequence.variance, at_most=units_left
+            )
+            needed = math.ceil(units * draws_a_unit)
+        return sizing.size_batch(
+            options,
+            self._limits,
+            shots_per_draw=shots_per_draw,
+            index=self._spent.batches,
+            done=self._spent.draws,
+            left=left,
+            needed=needed,
+        )
+
+    def _scheduled_estimator(self) -> ScheduledEstimator:
+        if not isinstance(self._estimator, ScheduledEstimator):
+            raise InputError(
+                f"The method {self._estimator.method} has no (epsilon, delta) schedule. "
+                "Give shots or precision instead.",
+                field="epsilon",
+            )
+        return self._estimator
+
+    def _take_rounds(self, schedule: Schedule, shots: int) -> tuple[ByteArray, IntArray]:
+        return take_rounds(
+            self._scheduled_estimator(),
+            schedule,
+            seed=self._options.seed,
+            rounds_done=self._units_done,
+            open_shots=self._raw.open_round.shots if self._raw else 0,
+            shots=shots,
+        )
+
+    def _settle_shotless_schedule(self, schedule: Schedule) -> None:
+        """A very short schedule can draw the identity every time, and so needs no device."""
+        settings, round_sizes = self._take_rounds(schedule, 1)
+        if not len(settings):
+            track = self._start_track(1)
+            self._set_raw(replace(track, sequence=track.sequence.extended(round_sizes + 1.0)))
+
+    def _awaits_calibration(self) -> bool:
+        settled = self._mitigation is not None or self._calibration_fault is not None
+        return self._options.calibration_shots > 0 and not settled
+
+    def _calibrate(self, calibration: IntArray | None, raw: Track) -> None:
+        try:
+            self._mitigation = Mitigation.start(
+                self._estimator, self._options, calibration, raw.sequence.betting
+            )
+        except UnusableCalibration as fault:
+            self._calibration_fault = str(fault)
+
+    def _require_match(self, batch: Batch, result: BatchResult) -> None:
+        if batch.index != self._spent.batches:
+            raise InputError(f"Batch {self._spent.batches} is due next, not batch {batch.index}.")
+        if (batch.round_sizes is None) != (self._options.schedule is None):
+            raise InputError(f"Batch {batch.index} has rounds only if its run has a schedule.")
+        asked = (len(batch.settings), batch.shots_per_draw, self._estimator.num_qubits)
+        shape = result.outcomes.shape
+        if result.shots and (np.greater(shape, asked).any() or shape[2] != asked[2]):
+            raise DeviceError(
+                f"Batch {batch.index} asked for (draws, shots, qubits) = {asked}, but its result "
+                f"has {shape}. It cannot be counted."
+            )
+
+    def _warnings(self, stop_reason: StopReason | None) -> tuple[str, ...]:
+        options, warnings = self._options, []
+        if self._calibration_fault is not None:
+            warnings.append(f"Readout was not corrected: {self._calibration_fault}.")
+        if stop_reason == "budget" and options.schedule is not None:
+            warnings.append(
+                f"The cap of {options.shots} shots ended the schedule after {self._units_done} of "
+                f"{options.schedule.num_rounds} rounds, so its (epsilon, delta) bound is void."
+            )
+        elif stop_reason == "budget" and options.precision is not None:
+            warnings.append(
+                f"The budget of {options.shots} shots ran out before the precision of "
+                f"{options.precision:g} was reached. Raise shots."
+            )
+        return tuple(warnings)

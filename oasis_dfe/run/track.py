@@ -1,0 +1,35 @@
+"""One running estimate, raw or corrected, fed with the scores of whole batches."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field
+
+from oasis_dfe.arrays import FloatArray, Json
+from oasis_dfe.batch import Batch
+from oasis_dfe.run.rounds import OpenRound, close_rounds
+from oasis_dfe.statistics.sequence import ConfidenceSequence
+
+
+@dataclass(frozen=True, kw_only=True)
+class Track:
+    sequence: ConfidenceSequence
+    open_round: OpenRound = field(default_factory=OpenRound)
+
+    def extended(self, batch: Batch, scores: FloatArray, offset: float) -> Track:
+        """Shots that share a draw or a round are not independent, so each counts as one value."""
+        values, open_round = scores.mean(axis=1), self.open_round
+        if batch.round_sizes is None:
+            values += offset
+        else:
+            values, open_round = close_rounds(values, batch.round_sizes, open_round, offset)
+        return Track(sequence=self.sequence.extended(values), open_round=open_round)
+
+    def to_json(self) -> Json:
+        return {"sequence": self.sequence.to_json(), "open_round": asdict(self.open_round)}
+
+    @staticmethod
+    def from_json(saved: Json) -> Track:
+        return Track(
+            sequence=ConfidenceSequence.from_json(saved["sequence"]),
+            open_round=OpenRound(**saved["open_round"]),
+        )

@@ -1,0 +1,65 @@
+"""How much to stake on the next draws. This decides how narrow an interval is, never if it holds.
+
+A stake λ = √(2·log(1/α) / (N·σ²)) gives the narrowest interval at N draws. Most of the capital
+goes on the N at which the job should end, and the rest on a ladder of earlier ones, so that the
+interval is also good on the way there.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from oasis_dfe.arrays import FloatArray
+
+SIDES: FloatArray = np.array([[1.0], [-1.0]])
+"""Row 0 bets that the mean is above a value, and so gives `low`. Row 1 gives `high`."""
+
+_RUNGS = np.array([0, 0, 1, 2, 3, 4, 5]) / 5
+NUM_BETS = len(_RUNGS)
+_FIRST_HORIZON = 25
+_LARGEST_LOSS = 0.95
+"""The share of its wealth that a bet may lose on one draw."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Betting:
+    """What is fixed before the first draw."""
+
+    lowest: float
+    highest: float
+    """With `lowest`, bounds that no value can leave."""
+    confidence: float
+    horizon: int
+    """The draws that the budget allows."""
+    prior_variance: float
+    precision: float | None = None
+    eager: bool = False
+    """The run may end at any time, so the ladder gets more of the capital."""
+
+    @property
+    def _main_share(self) -> float:
+        return 0.5 if self.eager else 0.8
+
+    def log_capital(self) -> FloatArray:
+        """Each bet's starting wealth, scaled so that a side refutes a value at wealth 1."""
+        shares = np.where(
+            _RUNGS == 0, self._main_share / 2, (1 - self._main_share) / (NUM_BETS - 2)
+        )
+        return np.log(shares * (1 - self.confidence) / 2)
+
+    def stakes(self, centre: float, variance: float) -> FloatArray:
+        """λ by side and bet, such that 1 ± λ·(value − centre) is positive for every value."""
+        evidence = math.log(2 / ((1 - self.confidence) * self._main_share))
+        horizon = float(self.horizon)
+        if self.precision is not None:
+            horizon = min(horizon, max(1.0, 2 * evidence * variance / self.precision**2))
+        earliest = min(1.0, _FIRST_HORIZON / horizon)
+        ideal = math.sqrt(2 * evidence / (horizon * variance)) * earliest ** (-_RUNGS / 2)
+        worst_loss = np.array([[centre - self.lowest], [self.highest - centre]])
+        worst_loss = np.maximum(worst_loss, 0.05 * (self.highest - self.lowest) + 1e-9)
+        # Shrinking is right if the variance comes from values at the far end of the range, and
+        # wasteful if such values are rare. The first bet takes the other view.
+        stakes = ideal / (1 + ideal * worst_loss)
+        stakes[:, 0] = ideal[0]
+        return np.asarray(np.minimum(stakes, _LARGEST_LOSS / worst_loss))
