@@ -5,6 +5,7 @@ For every state ρ, offset + E[S] = ⟨ψ|ρ|ψ⟩.
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -15,6 +16,9 @@ from oasis_dfe.errors import InputError
 from oasis_dfe.targets.states import State
 
 MAX_TABLE_ENTRIES = 2_000_000
+
+ReportProgress = Callable[[float], None]
+"""Told how much of a build is done, from 0 to 1. It cancels the build by raising."""
 
 
 @dataclass(frozen=True, kw_only=True)

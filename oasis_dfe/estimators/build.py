@@ -1,0 +1,95 @@
+"""From a recipe to an estimator, and what can be told about one without building it."""
+
+import math
+from collections.abc import Callable
+from typing import cast
+
+from threadpoolctl import threadpool_limits
+
+from oasis_dfe.errors import InputError
+from oasis_dfe.estimators.base import Estimator, ReportProgress, Schedule, ScoreProfile
+from oasis_dfe.estimators.bell_pairs import build_bell_pairs
+from oasis_dfe.estimators.dfe import build_dfe, measured_strings, ungrouped_branches
+from oasis_dfe.estimators.ghz import build_centred_ghz, build_oasis_ghz
+from oasis_dfe.estimators.grouped_dfe import build_grouped_dfe
+from oasis_dfe.estimators.methods import REGISTRY
+from oasis_dfe.estimators.recipe import Recipe
+from oasis_dfe.estimators.rounds import BranchedEstimator
+from oasis_dfe.estimators.solution import tabulate
+from oasis_dfe.estimators.stabilizer import build_stabilizer
+from oasis_dfe.estimators.tuned_w import build_tuned_w
+from oasis_dfe.estimators.w import build_centred_w, build_oasis_w
+from oasis_dfe.targets.states import GhzState, State
+
+
+def _build_centred(state: State) -> Estimator:
+    return build_centred_ghz(state) if isinstance(state, GhzState) else build_centred_w(state)
+
+
+_DIRECT_BUILDERS: dict[str, Callable[[State], Estimator]] = {
+    "oasis-ghz": build_oasis_ghz,
+    "oasis-w": build_oasis_w,
+    "tuned-w": build_tuned_w,
+    "stabilizer": build_stabilizer,
+    "bell-pairs": build_bell_pairs,
+    "dfe": build_dfe,
+    "c-dfe": _build_centred,
+}
+
+
+def build_estimator(recipe: Recipe, progress: ReportProgress | None = None) -> Estimator:
+    """Build it, the same every time. `progress` is told 0 to 1, and cancels by raising."""
+    report = progress or (lambda done: None)
+    report(0.0)
+    if recipe.method in _DIRECT_BUILDERS:
+        estimator = _DIRECT_BUILDERS[recipe.method](recipe.state)
+    elif recipe.method == "g-dfe":
+        estimator = build_grouped_dfe(recipe.state, report)
+    else:
+        estimator = _solve(recipe, report)
+    report(1.0)
+    return estimator
+
+
+def _solve(recipe: Recipe, progress: ReportProgress) -> Estimator:
+    # These import numba, which takes a while and which only a solve needs.
+    from oasis_dfe.estimators.frame import ProductFrame
+    from oasis_dfe.estimators.lp import solve_lp
+    from oasis_dfe.estimators.min_variance import solve_min_variance
+
+    # The order of a threaded sum would make the result depend on the number of cores.
+    with threadpool_limits(1, "blas"):
+        frame = ProductFrame(recipe.axes, recipe.state.amplitudes())
+        if recipe.prior_noise is None:
+            solution = solve_lp(frame, progress)
+        else:
+            solution = solve_min_variance(frame, recipe.prior_noise, progress)
+    born = frame.born()
+    progress(0.98)
+    return tabulate(solution, born, method=recipe.method, state=recipe.state, axes=recipe.axes)
+
+
+def guess_profile(recipe: Recipe, depolarizing: float = 0.1) -> ScoreProfile:
+    """A profile for planning, without a solve."""
+    if recipe.method in _DIRECT_BUILDERS:
+        return build_estimator(recipe).profile(depolarizing)
+    variance = 0.5 * 1.24**recipe.state.num_qubits * (1 if recipe.prior_noise else 2.3)
+    reach = 10 * math.sqrt(variance)
+    return ScoreProfile(
+        offset=0, low=-reach, high=reach, between_variance=0, within_variance=variance
+    )
+
+
+def schedule_budget(recipe: Recipe, schedule: Schedule) -> int:
+    """Shots that the schedule will all but surely not exceed, found without a slow build."""
+    if not REGISTRY[recipe.method].scheduled:
+        raise InputError(
+            f"The method {recipe.method} has no (epsilon, delta) schedule.", field="epsilon"
+        )
+    if not REGISTRY[recipe.method].scalable:
+        _, expectations = measured_strings(recipe.state)
+        # Grouping only shortens the rounds, so where it would be slow, plain DFE's bound serves.
+        if recipe.method == "dfe" or len(expectations) > 4**6:
+            return ungrouped_branches(expectations, recipe.state.num_qubits).budget(schedule)
+    estimator = cast(BranchedEstimator, build_estimator(recipe))
+    return estimator.branches().budget(schedule)

@@ -1,0 +1,33 @@
+"""The common ground of estimators that compute Pauli scores by formula instead of storing them."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from oasis_dfe.arrays import ByteArray, FloatArray
+from oasis_dfe.estimators.base import Estimator, ScoreTable
+from oasis_dfe.estimators.bits import all_bit_strings
+from oasis_dfe.estimators.checks import require_small_table
+from oasis_dfe.settings import PAULI_AXES
+from oasis_dfe.targets.states import State
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CompactEstimator(Estimator):
+    method: str
+    state: State
+    offset: float
+
+    axes = PAULI_AXES
+
+    @abstractmethod
+    def list_settings(self) -> tuple[ByteArray, FloatArray]:
+        """Every setting and its probability. Called only when they are few."""
+
+    def table(self) -> ScoreTable:
+        require_small_table(self)
+        settings, probabilities = self.list_settings()
+        outcomes = np.tile(all_bit_strings(self.num_qubits), (len(settings), 1, 1))
+        scores = self.score(settings, outcomes)
+        return ScoreTable(settings=settings, probabilities=probabilities, scores=scores)

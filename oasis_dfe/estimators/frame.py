@@ -1,0 +1,110 @@
+"""The constraint A·w = c, which says that weights w(U, b) add up to the target's projector."""
+
+from abc import ABC, abstractmethod
+from functools import reduce
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oasis_dfe.arrays import ComplexArray, FloatArray
+from oasis_dfe.estimators import kernels
+from oasis_dfe.estimators.axes import are_orthogonal, principal_directions
+from oasis_dfe.estimators.paulis import pauli_expectations
+
+
+class Frame(ABC):
+    """A, in coordinates where its rows are orthonormal (or zero) and row 0 is the identity's."""
+
+    shape: tuple[int, int]
+    """Settings and outcomes."""
+    target: FloatArray
+    """c."""
+    separable: bool = False
+    """Whether A·diag(q)·Aᵀ is diagonal for every distribution q over the settings."""
+
+    @abstractmethod
+    def expand(self, multipliers: FloatArray) -> FloatArray:
+        """Aᵀ·y."""
+
+    @abstractmethod
+    def contract(self, weights: FloatArray) -> FloatArray:
+        """A·w."""
+
+    @abstractmethod
+    def born(self) -> FloatArray:
+        """P(b | U) on the target."""
+
+    @abstractmethod
+    def diagonal(self, by_setting: FloatArray) -> FloatArray:
+        """The diagonal of A·diag(by_setting)·Aᵀ."""
+
+    @abstractmethod
+    def split(
+        self, multipliers: FloatArray, point: FloatArray, notes: FloatArray, step: float
+    ) -> FloatArray:
+        """Apply `kernels.split_row` to each row, shifted by Aᵀ·y. Returns A·point."""
+
+    @abstractmethod
+    def weigh(
+        self, multipliers: FloatArray, probabilities: FloatArray, inverse_prior: NDArray[np.float32]
+    ) -> tuple[FloatArray, FloatArray]:
+        """With S = Aᵀ·y / P₀: A·(q·S), and each setting's E₀[S²]."""
+
+
+class ProductFrame(Frame):
+    """Every qubit has the same axes, so A is a Kronecker power and is never written out.
+
+    Digit i of a setting's number, in base len(axes), is qubit i's axis.
+    """
+
+    def __init__(self, axes: FloatArray, amplitudes: ComplexArray) -> None:
+        self._num_qubits = n = len(amplitudes).bit_length() - 1
+        directions, strengths = principal_directions(axes)
+        norms = np.sqrt(2) * np.append(np.sqrt(len(axes)), strengths)
+        inverse = np.divide(1, norms, out=np.zeros(4), where=norms > 0)
+        factor = np.column_stack([np.ones(len(axes)), axes @ directions.T]) * inverse
+        self._factor = np.where(np.abs(factor) > 1e-15, factor, 0.0)
+        expectations = pauli_expectations(amplitudes, directions)
+        self.shape = (len(axes) ** n, 2**n)
+        self.target = expectations * reduce(np.kron, [inverse] * n)
+        self.separable = are_orthogonal(axes)
+        self._born = expectations * reduce(np.kron, [norms / 2] * n)
+        self._down, self._up = np.zeros((2, 2 * 4**n))
+
+    def _load(self, multipliers: FloatArray) -> FloatArray:
+        self._down[: len(multipliers)] = multipliers
+        return np.asarray(self._down)
+
+    def _result(self) -> FloatArray:
+        return np.array(self._up[: len(self.target)])
+
+    def expand(self, multipliers: FloatArray) -> FloatArray:
+        table = np.empty(self.shape)
+        kernels.expand_sweep(self._load(multipliers), self._factor, table)
+        return table
+
+    def contract(self, weights: FloatArray) -> FloatArray:
+        kernels.contract_sweep(self._up, self._factor, weights)
+        return self._result()
+
+    def born(self) -> FloatArray:
+        return self.expand(self._born)
+
+    def diagonal(self, by_setting: FloatArray) -> FloatArray:
+        for _ in range(self._num_qubits):
+            by_setting = by_setting.reshape(len(self._factor), -1).T @ (2 * self._factor**2)
+        return by_setting.ravel()
+
+    def split(
+        self, multipliers: FloatArray, point: FloatArray, notes: FloatArray, step: float
+    ) -> FloatArray:
+        kernels.split_sweep(self._load(multipliers), self._up, self._factor, point, notes, step)
+        return self._result()
+
+    def weigh(
+        self, multipliers: FloatArray, probabilities: FloatArray, inverse_prior: NDArray[np.float32]
+    ) -> tuple[FloatArray, FloatArray]:
+        energies = np.empty(len(probabilities))
+        down = self._load(multipliers)
+        kernels.weigh_sweep(down, self._up, self._factor, probabilities, inverse_prior, energies)
+        return self._result(), energies

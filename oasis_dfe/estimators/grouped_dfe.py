@@ -1,0 +1,98 @@
+"""`g-dfe`: Pauli strings that commute qubit by qubit share a setting, by sorted insertion."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from oasis_dfe.arrays import FloatArray, IntArray
+from oasis_dfe.estimators.base import ReportProgress
+from oasis_dfe.estimators.bits import all_bit_strings
+from oasis_dfe.estimators.dfe import as_settings, measured_strings
+from oasis_dfe.estimators.listed import build_alias_table
+from oasis_dfe.estimators.lookup import LookupEstimator, build_lookup
+from oasis_dfe.estimators.paulis import pauli_expectations
+from oasis_dfe.estimators.rounds import BranchedEstimator, Branches
+from oasis_dfe.settings import PAULI_AXES
+from oasis_dfe.targets.states import State
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class GroupedDfeEstimator(LookupEstimator, BranchedEstimator):
+    reaches: FloatArray
+
+    def branches(self) -> Branches:
+        return Branches(probabilities=self.probabilities * (1 - self.offset), reaches=self.reaches)
+
+
+def build_grouped_dfe(state: State, progress: ReportProgress) -> GroupedDfeEstimator:
+    n, dimension = state.num_qubits, 2**state.num_qubits
+    strings, expectations = measured_strings(state)
+    # Rounded, so that ties fall in the order I, X, Y, Z whatever the rounding error.
+    order = np.argsort(-np.abs(expectations).round(10), kind="stable")
+    strings, expectations = strings[order], expectations[order]
+    pivots, groups = sorted_insertion(strings, n, progress)
+
+    # Within a group, a string is known by the qubits that it acts on.
+    subsets = all_bit_strings(n).astype(np.int64)
+    masks = subsets @ (3 << 2 * np.arange(n))
+    members = np.zeros((len(pivots), dimension))
+    members[groups, np.searchsorted(masks, _support(strings))] = expectations
+    eigenvalues = (1.0 - 2 * (subsets @ subsets.T & 1)) / dimension
+    # An ignored qubit counts as fully mixed, which no score can tell from the truth.
+    visible = pauli_expectations(state.amplitudes())[pivots[:, None] & masks]
+    visible[masks & ~_support(pivots)[:, None] != 0] = 0
+    squares = np.bincount(groups, expectations**2)
+    probabilities = squares / squares.sum()
+    return GroupedDfeEstimator(
+        method="g-dfe",
+        state=state,
+        axes=PAULI_AXES,
+        offset=1 / dimension,
+        settings=as_settings(pivots, n),
+        reaches=np.bincount(groups, np.abs(expectations)) / squares,
+        **build_alias_table(probabilities),
+        **build_lookup(members @ eigenvalues, probabilities, visible @ eigenvalues),
+    )
+
+
+def sorted_insertion(
+    strings: IntArray, num_qubits: int, progress: ReportProgress
+) -> tuple[IntArray, IntArray]:
+    """Put each string, in order, in the first group that it fits. Returns pivots and groups.
+
+    Filling one group at a time gives the same groups, and has to look only at the strings that
+    fit the group's first member.
+    """
+    taken = len(strings)
+    rank = np.full(4**num_qubits, taken)
+    rank[strings] = np.arange(len(strings))
+    groups = np.empty(len(strings), np.int64)
+    pivots: list[int] = []
+    for position, pivot in enumerate(strings.tolist()):
+        if rank[pivot] == taken:
+            continue
+        progress(0.9 * position / len(strings))
+        ranks = rank[_fitting(pivot, num_qubits)]
+        ranks = np.sort(ranks[ranks < taken])
+        while (wider := np.flatnonzero(strings[ranks] & ~_support(pivot))).size:
+            pivot |= int(strings[ranks[wider[0]]])
+            others = strings[ranks]
+            ranks = ranks[(others ^ pivot) & _support(others) & _support(pivot) == 0]
+        groups[ranks] = len(pivots)
+        rank[strings[ranks]] = taken
+        pivots.append(pivot)
+    return np.array(pivots), groups
+
+
+def _support(strings: IntArray) -> IntArray:
+    """The digit 3 wherever a string has a letter."""
+    return ((strings | strings >> 1) & 0x5555_5555) * 3
+
+
+def _fitting(string: int, num_qubits: int) -> IntArray:
+    fitting = np.zeros(1, np.int64)
+    for shift in range(0, 2 * num_qubits, 2):
+        letter = string >> shift & 3
+        letters = np.array([0, letter] if letter else [0, 1, 2, 3]) << shift
+        fitting = (letters[:, None] + fitting).ravel()
+    return fitting

@@ -1,0 +1,26 @@
+"""A state's expansion in Pauli strings."""
+
+import numpy as np
+
+from oasis_dfe.arrays import ComplexArray, FloatArray
+from oasis_dfe.settings import PAULI_AXES
+
+SIGMAS: ComplexArray = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+NEGLIGIBLE = 1e-12
+"""An expectation this small is rounding error."""
+
+
+def pauli_expectations(amplitudes: ComplexArray, basis: FloatArray = PAULI_AXES) -> FloatArray:
+    """⟨ψ|P|ψ⟩ for all strings. Base-4 digit i is 0 for I on qubit i, or 1 + a row of `basis`.
+
+    >>> pauli_expectations(np.array([1, 1j]) / 2**0.5).round(9)
+    array([1., 0., 1., 0.])
+    """
+    operators = np.concatenate([[np.eye(2)], np.tensordot(basis, SIGMAS, 1)]).reshape(4, 4)
+    tensor = np.outer(amplitudes.conj(), amplitudes)[None]
+    while (half := tensor.shape[1] // 2) >= 1:
+        blocks = tensor.reshape(-1, 2, half, 2, half).transpose(1, 3, 0, 2, 4).reshape(4, -1)
+        traced = (operators @ blocks).reshape(4, -1, half, half)
+        tensor = traced.swapaxes(0, 1).reshape(-1, half, half)
+    expectations = tensor.real.ravel()
+    return np.where(np.abs(expectations) > NEGLIGIBLE, expectations, 0.0)

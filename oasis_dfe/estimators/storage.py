@@ -1,0 +1,50 @@
+"""Estimators as bytes. The stored form is the form's name and its dataclass fields."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from oasis_dfe.arrays import pack, unpack
+from oasis_dfe.estimators.base import Estimator
+from oasis_dfe.estimators.bell_pairs import BellPairsEstimator
+from oasis_dfe.estimators.dfe import DfeEstimator
+from oasis_dfe.estimators.ghz import GhzEstimator, OasisGhzEstimator
+from oasis_dfe.estimators.grouped_dfe import GroupedDfeEstimator
+from oasis_dfe.estimators.lookup import LookupEstimator
+from oasis_dfe.estimators.stabilizer import StabilizerEstimator
+from oasis_dfe.estimators.w import OasisWEstimator, WEstimator
+from oasis_dfe.targets.states import state_from_json
+
+_FORMAT = 1
+_FORMS: dict[str, Any] = {
+    "lookup": LookupEstimator,
+    "grouped-dfe": GroupedDfeEstimator,
+    "dfe": DfeEstimator,
+    "ghz": GhzEstimator,
+    "oasis-ghz": OasisGhzEstimator,
+    "w": WEstimator,
+    "oasis-w": OasisWEstimator,
+    "stabilizer": StabilizerEstimator,
+    "bell-pairs": BellPairsEstimator,
+}
+_NAMES = {form: name for name, form in _FORMS.items()}
+
+
+def dump_estimator(estimator: Estimator) -> bytes:
+    name = _NAMES[type(estimator)]
+    arrays, metadata = {}, {"form": name, "state": estimator.state.to_json()}
+    for field in dataclasses.fields(_FORMS[name]):
+        value = getattr(estimator, field.name)
+        if isinstance(value, np.ndarray):
+            arrays[field.name] = value
+        elif field.name != "state":
+            metadata[field.name] = value
+    return pack("estimator", _FORMAT, arrays, metadata)
+
+
+def load_estimator(data: bytes) -> Estimator:
+    arrays, metadata = unpack(data, "estimator", _FORMAT)
+    form, state = _FORMS[metadata.pop("form")], state_from_json(metadata.pop("state"))
+    estimator: Estimator = form(state=state, **arrays, **metadata)
+    return estimator

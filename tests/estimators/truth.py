@@ -1,0 +1,65 @@
+"""States to test on, and an independent account of what an estimator's table means."""
+
+from functools import cache, reduce
+
+import numpy as np
+from qiskit.quantum_info import Pauli, random_clifford, random_statevector
+
+from oasis_dfe.estimators.build import build_estimator
+from oasis_dfe.estimators.recipe import resolve_recipe
+from oasis_dfe.settings import IGNORED
+from oasis_dfe.targets.states import DenseState, StabilizerState
+
+SIGMAS = np.array([Pauli(letter).to_matrix() for letter in "XYZ"])
+
+
+@cache
+def haar(num_qubits, seed=1):
+    return DenseState(random_statevector(2**num_qubits, seed=seed).data)
+
+
+def random_stabilizer(num_qubits, seed=1):
+    return StabilizerState(tuple(random_clifford(num_qubits, seed=seed).to_labels(mode="S")))
+
+
+def build(state, method, **options):
+    return build_estimator(resolve_recipe(state, method=method, **options))
+
+
+def projector(state):
+    return np.outer(state.amplitudes(), state.amplitudes().conj())
+
+
+def eigenbases(settings, axes):
+    """For each setting, the matrix whose column b is the eigenvector of outcome b."""
+    single = {IGNORED: np.eye(2)}
+    for index, axis in enumerate(axes):
+        single[index] = np.linalg.eigh(np.tensordot(axis, SIGMAS, 1))[1][:, ::-1]
+    return np.array([reduce(np.kron, [single[a] for a in row[::-1]]) for row in settings.tolist()])
+
+
+def estimated_operator(estimator):
+    table = estimator.table()
+    bases = eigenbases(table.settings, estimator.axes)
+    weights = table.probabilities[:, None] * table.scores
+    total = np.tensordot(bases * weights[:, None, :], bases.conj(), ([0, 2], [0, 2]))
+    return total + estimator.offset * np.eye(len(total))
+
+
+def outcome_probabilities(settings, axes, density):
+    bases = eigenbases(settings, axes)
+    return (bases.conj() * (density @ bases)).sum(axis=1).real
+
+
+def variance_parts(estimator, density):
+    """The variance between settings and within them, summed over the whole table."""
+    table = estimator.table()
+    born = outcome_probabilities(table.settings, estimator.axes, density)
+    means, squares = (born * table.scores).sum(1), (born * table.scores**2).sum(1)
+    between = table.probabilities @ means**2 - (table.probabilities @ means) ** 2
+    return between, table.probabilities @ (squares - means**2)
+
+
+def depolarized(state, strength=0.1):
+    dimension = 2**state.num_qubits
+    return (1 - strength) * projector(state) + strength * np.eye(dimension) / dimension
