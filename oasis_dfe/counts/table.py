@@ -1,0 +1,210 @@
+"""Counts from a delimited table: one row for each outcome, or a grid of settings and outcomes."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from oasis_dfe.arrays import Json
+from oasis_dfe.counts.cells import Cell, is_outcome
+from oasis_dfe.counts.records import Record, collect_records, column_role, plain_name
+from oasis_dfe.errors import InputError
+
+_DELIMITERS = ",;\t| "
+_HEADER_WITHIN = 200
+_SETTING = re.compile(r"[XYZI][XYZI ]*", re.IGNORECASE)
+_DECLARATION = re.compile(
+    r"\W*(bit[-_ ]?order|shots)[\s\"]*[:=,;\t|][\s\"]*(\S.*?)[\s\",;|]*", re.I
+)
+
+
+@dataclass(frozen=True)
+class _Row:
+    line: int
+    texts: list[str]
+
+    def cell(self, column: int) -> Cell:
+        return Cell(self.line, self.texts[column] if column < len(self.texts) else "")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Layout:
+    header: list[str]
+    first_line: int
+    columns: dict[str, int]
+    """By role. A grid lacks "count", and has its settings or its outcomes in `grid`."""
+    grid: dict[int, Cell] = field(default_factory=dict)
+
+
+def read_table(text: str) -> Json:
+    for delimiter in _DELIMITERS:
+        if layout := _find_layout(_rows(text, delimiter)):
+            break
+    else:
+        raise InputError(
+            "The file holds no table of counts. It needs the columns setting, outcome and count, "
+            "or settings along one edge and outcomes along the other. It starts with "
+            f"{text.strip()[:60]!r}.",
+            field="counts",
+        )
+    records: list[Record] = []
+    declared: list[tuple[str, Cell]] = []
+    for row in _rows(text, delimiter):
+        if match := _DECLARATION.fullmatch(delimiter.join(row.texts)):
+            role = "shots" if match[1].lower() == "shots" else "bit_order"
+            if row.line < layout.first_line - 1 or not layout.grid or role == "bit_order":
+                if not _is_header(row, layout):
+                    declared.append((role, Cell(row.line, match[2])))
+                continue
+        if row.line >= layout.first_line and not _is_header(row, layout) and not _is_note(row):
+            records.extend(_records(row, layout))
+    return collect_records(records, declared)
+
+
+def _rows(text: str, delimiter: str) -> Iterator[_Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in reader:
+            texts = [" ".join(cell.split()).replace("’", "'") for cell in cells]
+            while texts and not texts[-1]:
+                texts.pop()
+            if texts:
+                yield _Row(reader.line_num, texts)
+    except csv.Error as error:
+        raise InputError(
+            f"Line {reader.line_num} is not part of a table: {error}.", field="counts"
+        ) from None
+
+
+def _is_setting(text: str) -> bool:
+    return _SETTING.fullmatch(text) is not None
+
+
+def _is_header(row: _Row, layout: _Layout) -> bool:
+    return row.texts == layout.header
+
+
+def _is_note(row: _Row) -> bool:
+    """A comment, or a caption that holds nothing like a setting or an outcome."""
+    filled = [text for text in row.texts if text]
+    first_word = re.split(r"[ ,;|]", filled[0])[0]
+    is_caption = len(filled) == 1 and not (
+        _is_setting(first_word) or is_outcome(first_word) or filled[0][-1].isdigit()
+    )
+    return is_caption or filled[0].startswith("#")
+
+
+def _find_layout(rows: Iterator[_Row]) -> _Layout | None:
+    previous: _Row | None = None
+    for _, row in zip(range(_HEADER_WITHIN), rows, strict=False):
+        if layout := _long_layout(row):
+            return layout
+        if previous and (layout := _grid_layout(previous, row)):
+            return layout
+        if any(map(_is_setting, row.texts[:1])) and len(row.texts) > 1:
+            if len(row.texts) == 3 and is_outcome(row.texts[1]):
+                return _headless_layout(row, previous)
+            if not all(map(_is_setting, row.texts)):
+                return None
+        previous = row
+    return None
+
+
+def _named_columns(row: _Row) -> dict[str, int]:
+    columns: dict[str, int] = {}
+    for index, text in enumerate(row.texts):
+        role = column_role(text)
+        if role is not None and columns.setdefault(role, index) != index:
+            raise InputError(
+                f"Line {row.line} has the columns {row.texts[columns[role]]!r:.80} and "
+                f"{text!r:.80}, which could each hold the {role}. Keep one.",
+                field="counts",
+            )
+    return columns
+
+
+def _long_layout(row: _Row) -> _Layout | None:
+    roles = set(map(column_role, row.texts))
+    if not roles >= {"setting", "outcome"} or not roles & {"count", "probability", "shots"}:
+        return None
+    columns = _named_columns(row)
+    values = next(role for role in ("count", "probability", "shots") if role in columns)
+    columns["count"] = columns.pop(values)
+    return _Layout(header=row.texts, first_line=row.line + 1, columns=columns)
+
+
+def _headless_layout(row: _Row, previous: _Row | None) -> _Layout | None:
+    """Setting, outcome and count in this order, under no header or one in unknown words."""
+    if previous and len(previous.texts) >= 3 and any(map(is_outcome, previous.texts)):
+        return None
+    columns = {"setting": 0, "outcome": 1, "count": 2}
+    header = previous.texts if previous and len(previous.texts) == 3 else list(columns)
+    if any(columns.get(column_role(text) or "", at) != at for at, text in enumerate(header)):
+        return None
+    return _Layout(header=header, first_line=row.line, columns=columns)
+
+
+def _grid_layout(header: _Row, row: _Row) -> _Layout | None:
+    for role, labels_rows, labels_columns in (
+        ("setting", _is_setting, is_outcome),
+        ("outcome", is_outcome, _is_setting),
+    ):
+        named = [index for index, text in enumerate(header.texts) if column_role(text) == role]
+        label = named[0] if named else next(i for i, text in enumerate(row.texts) if text)
+        after = range(label + 1, len(header.texts))
+        labels = [header.cell(index).text for index in after]
+        if (
+            labels_rows(row.cell(label).text)
+            and any(map(labels_columns, labels))
+            and not labels_rows(header.cell(label).text)
+        ):
+            others = _named_columns(header)
+            # Every other column is taken for a label, so that a mistyped one is refused.
+            grid = {
+                index: header.cell(index)
+                for index, text in zip(after, labels, strict=True)
+                if column_role(text) not in ("shots", "bit_order") and text
+            }
+            columns = {name: others[name] for name in ("shots", "bit_order") if name in others}
+            return _Layout(
+                header=header.texts, first_line=row.line, columns=columns | {role: label}, grid=grid
+            )
+    return None
+
+
+def _records(row: _Row, layout: _Layout) -> Iterator[Record]:
+    if len(row.texts) > len(layout.header):
+        raise InputError(
+            f"Line {row.line} has {len(row.texts)} cells, and the table has {len(layout.header)} "
+            "columns. If a number holds a comma, put it in quotes or leave the comma out.",
+            field="counts",
+        )
+    if any(plain_name(text) in ("total", "sum") for text in row.texts[:2]) and (
+        ("outcome" in layout.columns and not layout.grid) or "setting" in layout.columns
+    ):
+        return
+    cells = {role: row.cell(index) for role, index in layout.columns.items()}
+    if not layout.grid:
+        others = {
+            name: row.cell(index).text
+            for index, name in enumerate(layout.header)
+            if index not in layout.columns.values()
+        }
+        yield Record(cells=cells, others=others)
+    elif "setting" in cells:
+        yield from _grid_records(row, layout, cells, "outcome")
+    elif column_role(cells["outcome"].text) == "shots":
+        for index, setting in layout.grid.items():
+            yield Record(cells={"setting": setting, "shots": row.cell(index)})
+    else:
+        cells.pop("shots", None)
+        yield from _grid_records(row, layout, cells, "setting")
+
+
+def _grid_records(
+    row: _Row, layout: _Layout, cells: dict[str, Cell], across: str
+) -> Iterator[Record]:
+    for index, label in layout.grid.items():
+        if row.cell(index).text:
+            yield Record(cells=cells | {across: label, "count": row.cell(index)})
