@@ -16,6 +16,8 @@ class Target:
     state: State
     circuit: QuantumCircuit | None = None
     """The author's own preparation. It is run by default, in place of a synthesised one."""
+    physical_qubits: tuple[int, ...] | None = None
+    """The device's qubits that `circuit` was written for, in logical order, if it names any."""
 
     @property
     def num_qubits(self) -> int:
