@@ -1,16 +1,19 @@
 """Circuits that take |0…0⟩ to a target state."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 
 import stim
-from qiskit import QuantumCircuit, transpile
+from qiskit import QuantumCircuit
 from qiskit.circuit.library import StatePreparation
 
+from oasis_dfe.circuits.rewriting import unroll
 from oasis_dfe.targets.states import BellPairs, GhzState, State, WState
 
 Link = tuple[int, int]
 """A parent and its child. A tree is a list of links, each after the one that reaches its parent."""
+_X, _Y = 1, 2
 
 
 def build_preparation(state: State) -> QuantumCircuit:
@@ -34,7 +37,7 @@ def build_preparation(state: State) -> QuantumCircuit:
         return _stabilizer_circuit(generators)
     circuit = QuantumCircuit(n)
     circuit.append(StatePreparation(state.amplitudes(), normalize=True), range(n))
-    return transpile(circuit, basis_gates=["u", "cx"], optimization_level=0)
+    return unroll(circuit)
 
 
 def ghz_on_tree(links: Sequence[Link], members: Collection[int], width: int) -> QuantumCircuit:
@@ -81,19 +84,51 @@ def _halving_tree(start: int, stop: int) -> list[Link]:
 
 
 def _stabilizer_circuit(generators: Sequence[str]) -> QuantumCircuit:
-    """A graph state, then one-qubit gates."""
-    paulis = [stim.PauliString(text[0] + text[:0:-1]) for text in generators]
-    circuit = QuantumCircuit(len(paulis))
-    gates = {
-        "RX": circuit.h,
-        "CZ": circuit.cz,
-        "H": circuit.h,
-        "S": circuit.s,
-        "X": circuit.x,
-        "Y": circuit.y,
-        "Z": circuit.z,
-    }
-    for instruction in stim.Tableau.from_stabilizers(paulis).to_circuit("graph_state"):
-        for group in instruction.target_groups():
-            gates[instruction.name](*(target.value for target in group))
+    """A graph state, then one-qubit gates. Stim's own synthesis takes a minute at 1,000 qubits."""
+    rows = [stim.PauliString(text[0] + text[:0:-1]) for text in generators]
+    hadamards = _reduce_to_graph(rows)
+    circuit = QuantumCircuit(len(rows))
+    circuit.h(circuit.qubits)
+    for a, b in _in_layers([(a, b) for a, row in enumerate(rows) for b in row.pauli_indices("Z")]):
+        circuit.cz(a, b)
+    for qubit, row in enumerate(rows):
+        if row.sign == -1:
+            circuit.z(qubit)
+        if row[qubit] == _Y:
+            circuit.s(qubit)
+    for qubit in hadamards:
+        circuit.h(qubit)
     return circuit
+
+
+def _reduce_to_graph(rows: list[stim.PauliString]) -> list[int]:
+    """Leave row i with X or Y on qubit i alone. Returns the qubits that needed a Hadamard."""
+    hadamards = []
+    for qubit in range(len(rows)):
+        holders = [index for index, row in enumerate(rows) if row[qubit] in (_X, _Y)]
+        if not holders or holders[-1] < qubit:
+            hadamards.append(qubit)
+            for row in rows:
+                if row[qubit] == _Y:
+                    row.sign *= -1
+                row[qubit] = -row[qubit] % 4  # Exchanges X and Z.
+            holders = [index for index, row in enumerate(rows) if row[qubit] in (_X, _Y)]
+        pivot = next(index for index in holders if index >= qubit)
+        for index in holders:
+            if index != pivot:
+                rows[index] *= rows[pivot]
+        rows[qubit], rows[pivot] = rows[pivot], rows[qubit]
+    return hadamards
+
+
+def _in_layers(neighbours: Sequence[tuple[int, int]]) -> list[tuple[int, int]]:
+    """Each edge once, in layers of disjoint edges, so that a path has depth 2 and not n."""
+    busy: defaultdict[int, int] = defaultdict(int)
+    layers = {}
+    for a, b in neighbours:
+        if a < b:
+            taken = busy[a] | busy[b]
+            layers[a, b] = first_free = ~taken & (taken + 1)
+            busy[a] |= first_free
+            busy[b] |= first_free
+    return sorted(layers, key=layers.__getitem__)

@@ -1,0 +1,50 @@
+"""Recognising Clifford gates by their matrices, so that `rz(pi/2)` counts as one."""
+
+from functools import lru_cache
+
+import numpy as np
+import stim
+from qiskit import QuantumCircuit
+from qiskit.circuit import Operation
+from qiskit.circuit.library import get_standard_gate_name_mapping
+
+from oasis_dfe.circuits.rewriting import BASIC_GATES, walk
+
+StimGates = tuple[tuple[str, tuple[int, ...]], ...]
+"""Names of Stim's gates, each with positions among the operands of the gate they stand for."""
+
+# An angle written with six decimals passes. The infidelity so ignored is under 1e-12 a gate.
+_TOLERANCE = 2e-6
+_GATE_CLASSES = {name: gate.base_class for name, gate in get_standard_gate_name_mapping().items()}
+
+
+def is_clifford(circuit: QuantumCircuit) -> bool:
+    """Whether every gate of an unrolled circuit is a Clifford gate."""
+    return all(
+        stim_gates(gate) is not None for gate, _ in walk(circuit) if gate.name in BASIC_GATES
+    )
+
+
+def stim_gates(gate: Operation) -> StimGates | None:
+    """One of `BASIC_GATES` in Stim's gates, or None if it is no Clifford gate."""
+    return _stim_gates(gate.name, tuple(map(float, gate.params)))
+
+
+@lru_cache(maxsize=4096)
+def _stim_gates(name: str, angles: tuple[float, ...]) -> StimGates | None:
+    matrix = _GATE_CLASSES[name](*angles).to_matrix()
+    try:
+        tableau = stim.Tableau.from_unitary_matrix(matrix, endian="little")
+    except ValueError:
+        return None
+    # Stim rounds generously: it would take a small coherent error for the identity.
+    rounded = tableau.to_unitary_matrix(endian="little").astype(complex)
+    overlap = np.vdot(rounded, matrix)
+    if np.abs(matrix * abs(overlap) - rounded * overlap).max() > _TOLERANCE * abs(overlap):
+        return None
+    if name in ("cx", "cz", "swap"):
+        return ((name.upper(), (0, 1)),)
+    return tuple(
+        (instruction.name, tuple(target.value for target in instruction.targets_copy()))
+        for instruction in tableau.to_circuit()
+    )

@@ -1,0 +1,199 @@
+"""From an experiment to a circuit in a device's own instructions, for fake and IBM devices."""
+
+import math
+from collections.abc import Sequence
+
+from qiskit import QuantumCircuit
+from qiskit.providers import BackendV2
+
+from oasis_dfe.circuits.calibration import (
+    Calibration,
+    connected_groups,
+    coupler,
+    read_calibration,
+    read_configuration,
+)
+from oasis_dfe.circuits.drawing import chip_coordinates
+from oasis_dfe.circuits.placement import best_pairs, check_pairs, check_qubits, with_bridges
+from oasis_dfe.circuits.preparation import ghz_on_tree, w_on_tree
+from oasis_dfe.circuits.rewriting import (
+    BASIC_GATES,
+    BRANCHES,
+    instruction_names,
+    two_qubit_gates,
+    walk,
+)
+from oasis_dfe.circuits.routing import choose_qubits, route
+from oasis_dfe.circuits.trees import best_tree, gate_cost, readout_cost, without_spare_bridges
+from oasis_dfe.circuits.validation import check_preparation, logical_circuit
+from oasis_dfe.devices.base import Chip, Experiment
+from oasis_dfe.devices.program import Program
+from oasis_dfe.errors import DeviceError, InputError, LimitError
+from oasis_dfe.targets.states import BellPairs, GhzState, WState
+
+MAX_TWO_QUBIT_GATES = 5000
+"""Before routing. No device keeps a signal through more, and transpiling them is slow."""
+
+
+def check_for_backend(experiment: Experiment, backend: BackendV2) -> None:
+    """Raise `InputError` if the backend cannot run the experiment. Nothing is transpiled."""
+    check_calibrated(experiment, read_calibration(backend))
+
+
+def compile_for_backend(experiment: Experiment, backend: BackendV2) -> Program:
+    """Choose qubits, transpile and validate. Equal calibration data give equal programs."""
+    return compile_calibrated(experiment, read_calibration(backend))
+
+
+def describe_chip(backend: BackendV2) -> Chip:
+    calibration = read_calibration(backend)
+    given = getattr(read_configuration(backend), "coords", None)
+    return Chip(
+        coordinates=chip_coordinates(calibration.num_qubits, calibration.couplers, given),
+        couplers=calibration.couplers,
+        dead_qubits=frozenset(range(calibration.num_qubits)).difference(calibration.readout_errors),
+        dead_couplers=frozenset(calibration.couplers).difference(calibration.live_couplers),
+        calibrated_at=calibration.calibrated_at,
+    )
+
+
+def check_calibrated(experiment: Experiment, calibration: Calibration) -> None:
+    state, qubits = experiment.state, experiment.qubits
+    if experiment.noise is not None:
+        raise InputError(
+            f"{calibration.name} has its own noise. Leave `noise` out, or use the backend aer.",
+            field="noise",
+        )
+    check_preparation(experiment)
+    if qubits is not None:
+        check_qubits(qubits, state.num_qubits, calibration)
+    if experiment.circuit is None and isinstance(state, BellPairs):
+        check_pairs(qubits or best_pairs(state.num_qubits // 2, calibration), calibration)
+    elif qubits is None:
+        _check_room(state.num_qubits, calibration)
+    circuit = logical_circuit(experiment)
+    _check_instructions(circuit, experiment.dynamical_decoupling, calibration)
+    if qubits is not None:
+        _region(circuit, qubits, calibration)
+
+
+def compile_calibrated(experiment: Experiment, calibration: Calibration) -> Program:
+    check_calibrated(experiment, calibration)
+    state, is_own = experiment.state, experiment.circuit is None
+    qubits = experiment.qubits and tuple(map(int, experiment.qubits))
+    if is_own and isinstance(state, GhzState | WState):
+        qubits = qubits or _tree_qubits(state, calibration)
+        region = with_bridges([qubits], calibration)
+        starts = (*qubits, *(qubit for qubit in region if qubit not in qubits))
+        circuit = _tree_circuit(state, starts, calibration)
+    else:
+        circuit = logical_circuit(experiment)
+        if not qubits and is_own and isinstance(state, BellPairs):
+            qubits = best_pairs(state.num_qubits // 2, calibration)
+        starts = qubits = qubits or choose_qubits(circuit, calibration)
+        region = _region(circuit, qubits, calibration)
+    routed, ends = route(
+        circuit, starts, region, calibration, decouple=experiment.dynamical_decoupling
+    )
+    measured = ends[: state.num_qubits]
+    validate_isa(routed, calibration)
+    success = predicted_success(routed, measured, calibration)
+    return Program(
+        circuit=routed,
+        measured=measured,
+        qubits=qubits,
+        calibrated_at=calibration.calibrated_at,
+        # The fidelity of Bell pairs is that of one pair, averaged.
+        predicted_success=success ** (2 / len(qubits)) if isinstance(state, BellPairs) else success,
+    )
+
+
+def predicted_success(
+    circuit: QuantumCircuit, measured: Sequence[int], calibration: Calibration
+) -> float:
+    """The chance that no two-qubit gate and no readout fails. Idling is left out."""
+    costs = [readout_cost(calibration.readout_errors[qubit]) for qubit in measured]
+    for gate, qubits in walk(circuit):
+        if len(qubits) == 2 and gate.name in BASIC_GATES:
+            costs.append(gate_cost(calibration.figures[gate.name][qubits].error))
+    return math.exp(-math.fsum(costs))
+
+
+def validate_isa(circuit: QuantumCircuit, calibration: Calibration) -> None:
+    """IBM's sampler checks neither the instruction set nor dead qubits before it charges."""
+    live = sorted(calibration.readout_errors)
+    place, target = {qubit: index for index, qubit in enumerate(live)}, calibration.target_on(live)
+    for name, qubits in {(gate.name, qubits) for gate, qubits in walk(circuit)}:
+        if not place.keys() >= set(qubits) or not (
+            name == "barrier" or target.instruction_supported(name, tuple(map(place.get, qubits)))
+        ):
+            raise DeviceError(
+                f"The compiled circuit has `{name}` on qubits {list(qubits)}, which "
+                f"{calibration.name} cannot run. Try other qubits."
+            )
+
+
+def _check_room(width: int, calibration: Calibration) -> None:
+    room = max(map(len, calibration.islands(list(calibration.readout_errors))), default=0)
+    if width > room:
+        raise InputError(
+            f"The target has {width} qubits, and {calibration.name} has {room} that work and are "
+            "connected. Use a smaller target or a larger device.",
+            field="backend",
+        )
+
+
+def _check_instructions(circuit: QuantumCircuit, decouple: bool, calibration: Calibration) -> None:
+    names, offered = instruction_names(circuit), set(calibration.target.operation_names)
+    if missing := sorted(names - BASIC_GATES - offered - {"barrier"}):
+        raise InputError(
+            f"{calibration.name} does not support `{missing[0]}`. Take it out of the circuit, or "
+            "use another backend.",
+            field="circuit",
+        )
+    if decouple and (
+        names & BRANCHES or not {"x", "delay"} <= offered or not calibration.target.dt
+    ):
+        raise InputError(
+            "Dynamical decoupling needs a circuit without `if` or `switch`, and a device with "
+            "timed `delay` and `x` instructions. Leave `dynamical_decoupling` out.",
+            field="dynamical_decoupling",
+        )
+    if (count := len(two_qubit_gates(circuit))) > MAX_TWO_QUBIT_GATES:
+        raise LimitError(
+            f"The preparation has {count:,} two-qubit gates, and a device takes at most "
+            f"{MAX_TWO_QUBIT_GATES:,}. Give a shorter `circuit`, or use the backend aer.",
+            field="circuit",
+        )
+
+
+def _region(circuit: QuantumCircuit, qubits: Sequence[int], calibration: Calibration) -> list[int]:
+    """The qubits on which a circuit may be routed: its own, and bridges where it needs them."""
+    pairs = {coupler(qubits[a], qubits[b]) for a, b in two_qubit_gates(circuit)}
+    return with_bridges(connected_groups(qubits, sorted(pairs)), calibration)
+
+
+def _search(
+    state: GhzState | WState, region: Sequence[int], size: int, calibration: Calibration
+) -> list[tuple[int, int]]:
+    if isinstance(state, GhzState):
+        return best_tree(calibration, region, size, gates_per_link=1, idle_weight=1.0)
+    # In a W state only the one excitation decays.
+    return best_tree(calibration, region, size, gates_per_link=2, idle_weight=4 / size)
+
+
+def _tree_qubits(state: GhzState | WState, calibration: Calibration) -> tuple[int, ...]:
+    links = _search(state, list(calibration.readout_errors), state.num_qubits, calibration)
+    return tuple(sorted({qubit for link in links for qubit in link}))
+
+
+def _tree_circuit(
+    state: GhzState | WState, starts: Sequence[int], calibration: Calibration
+) -> QuantumCircuit:
+    """The state on the first qubits of `starts`, with the rest as bridges."""
+    place, members = {qubit: index for index, qubit in enumerate(starts)}, range(state.num_qubits)
+    links = [
+        (place[a], place[b]) for a, b in _search(state, sorted(starts), len(starts), calibration)
+    ]
+    build = ghz_on_tree if isinstance(state, GhzState) else w_on_tree
+    return build(without_spare_bridges(links, members), members, len(starts))

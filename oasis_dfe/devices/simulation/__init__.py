@@ -1,0 +1,1 @@
+"""How the `aer` and fake devices get their shots."""

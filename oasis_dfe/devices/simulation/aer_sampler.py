@@ -1,0 +1,129 @@
+"""Shots from Aer: one parametrised measurement circuit, with a row of angles for each setting."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction, Instruction
+from qiskit.quantum_info import Kraus, pauli_basis
+from qiskit_aer import AerSimulator
+from qiskit_aer.library import SetDensityMatrix, SetMatrixProductState, SetStatevector
+from qiskit_aer.noise import PauliError
+
+from oasis_dfe.arrays import ByteArray, FloatArray, IntArray
+from oasis_dfe.circuits.basis import basis_angles, with_measurement
+from oasis_dfe.circuits.rewriting import rewrite
+from oasis_dfe.devices.simulation.channels import DEPOLARIZE, MISREAD, RELAX
+from oasis_dfe.devices.simulation.methods import DENSITY_MATRIX, MPS, STATEVECTOR, Method
+from oasis_dfe.errors import DeviceError
+
+_LOADERS = {
+    STATEVECTOR: SetStatevector,
+    DENSITY_MATRIX: SetDensityMatrix,
+    MPS: SetMatrixProductState,
+}
+_RUN_BYTES = 2**27
+_MAX_SEEDED_SHOTS = 2000
+"""Aer seeds shot s of row k with seed + 2113·k + s, so longer rows would repeat each other."""
+
+
+class AerSampler:
+    def __init__(self, circuit: QuantumCircuit, measured: Sequence[int], method: Method) -> None:
+        self._method = method
+        self._num_measured = len(measured)
+        preparation = rewrite(circuit, _to_aer)
+        if not method.per_shot:
+            preparation.save_state(label="state")
+            state = self._run(preparation, shots=1, seed_simulator=0).data(0)["state"]
+            preparation = QuantumCircuit(circuit.num_qubits)
+            preparation.append(_LOADERS[method.name](state), preparation.qubits)
+        self._circuit = with_measurement(preparation, measured)
+
+    def sample(
+        self, settings: ByteArray, axes: FloatArray, shots: IntArray, rng: np.random.Generator
+    ) -> ByteArray:
+        """`shots[k]` independent outcomes of each setting k, one setting after another."""
+        row_shots = self._shots_per_row(shots)
+        rows = -(-shots // row_shots)
+        row_settings = np.repeat(np.arange(len(settings)), rows)
+        step = max(1, _RUN_BYTES // self._method.setting_bytes)
+        parts = []
+        for start in range(0, len(row_settings), step):
+            angles = basis_angles(settings[row_settings[start : start + step]], axes)
+            parts.append(self._sample_rows(angles, row_shots, rng))
+        # A setting's last row may have shots to spare.
+        first_shot = (np.cumsum(rows) - rows) * row_shots
+        wanted = np.repeat(first_shot - (np.cumsum(shots) - shots), shots) + np.arange(shots.sum())
+        return np.concatenate(parts)[wanted]
+
+    def _shots_per_row(self, shots: IntArray) -> int:
+        """A run has one shot count: weigh the cost of more rows against that of spare shots."""
+        method = self._method
+        longest = int(min(shots.max(), _MAX_SEEDED_SHOTS) if method.per_shot else shots.max())
+        sizes = np.unique(np.geomspace(1, longest, 40).round().astype(np.int64))
+        rows = (-(-shots // sizes[:, None])).sum(axis=1)
+        return int(sizes[np.argmin(rows * (method.setting_seconds + sizes * method.shot_seconds))])
+
+    def _sample_rows(self, angles: FloatArray, shots: int, rng: np.random.Generator) -> ByteArray:
+        result = self._run(
+            self._circuit,
+            parameter_binds=[dict(zip(self._circuit.parameters, angles.T.tolist(), strict=True))],
+            shots=shots,
+            seed_simulator=int(rng.integers(2**62)),
+            runtime_parameter_bind_enable=self._method.name != MPS and not self._method.per_shot,
+        )
+        counts = [item for row in result.results for item in row.data.counts.items()]
+        # The preparation's own classical bits come first.
+        skipped = self._circuit.num_clbits - self._num_measured
+        length = (self._num_measured + 7) // 8
+        packed = b"".join((int(key, 16) >> skipped).to_bytes(length, "little") for key, _ in counts)
+        outcomes = np.unpackbits(
+            np.frombuffer(packed, np.uint8).reshape(len(counts), length),
+            axis=1,
+            count=self._num_measured,
+            bitorder="little",
+        )
+        # Counts are sorted by outcome. Shuffled, they are a sequence of independent shots again.
+        order = np.repeat(np.arange(len(counts)), [count for _, count in counts])
+        return outcomes[rng.permuted(order.reshape(len(angles), shots), axis=1).ravel()]
+
+    def _run(self, circuit: QuantumCircuit, **options: Any) -> Any:
+        simulator = AerSimulator(
+            method=self._method.name,
+            mps_sample_measure_algorithm="mps_probabilities",
+            enable_truncation=False,
+        )
+        result = simulator.run(circuit, **options).result()
+        if not result.success:
+            raise DeviceError(f"Aer could not run the circuit ({result.status}). Simplify it.")
+        return result
+
+
+def _to_aer(instruction: CircuitInstruction) -> Iterator[CircuitInstruction]:
+    if instruction.name == DEPOLARIZE:
+        error = _pauli_error(len(instruction.qubits), *instruction.params)
+        yield instruction.replace(operation=error, params=[])
+    elif instruction.name == RELAX:
+        yield CircuitInstruction(_relaxation(*instruction.params), instruction.qubits)
+    elif instruction.name == MISREAD:
+        up, down = instruction.params
+        confusion = [np.array([1 - up, up]), np.array([down, 1 - down])]
+        yield CircuitInstruction(Instruction("roerror", 0, 1, confusion), (), instruction.clbits)
+    else:
+        yield instruction
+
+
+@lru_cache(maxsize=1024)
+def _pauli_error(num_qubits: int, probability: float) -> Instruction:
+    others = 4**num_qubits - 1
+    probabilities = [1 - probability] + [probability / others] * others
+    return PauliError(pauli_basis(num_qubits), probabilities).to_instruction()
+
+
+def _relaxation(decay: float, coherence: float) -> Instruction:
+    dephasing = math.sqrt(max(0.0, 1 - decay - coherence**2))
+    operators = [np.diag([1, coherence]), np.diag([math.sqrt(decay)], 1), np.diag([0, dephasing])]
+    return Kraus(operators).to_instruction()

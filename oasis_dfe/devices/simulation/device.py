@@ -1,0 +1,116 @@
+"""What the `aer` and fake devices share: merging settings, dealing shots back, and readout."""
+
+from abc import abstractmethod
+from dataclasses import asdict, dataclass
+from functools import lru_cache
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from oasis_dfe.arrays import ByteArray, FloatArray, IntArray, Json
+from oasis_dfe.batch import Batch, BatchLimits, BatchResult
+from oasis_dfe.circuits.basis import count_calibration
+from oasis_dfe.circuits.rewriting import move_qubits, walk
+from oasis_dfe.devices.base import Device, RecordTicket, Ticket
+from oasis_dfe.devices.program import Program
+from oasis_dfe.devices.simulation.aer_sampler import AerSampler
+from oasis_dfe.devices.simulation.entanglement import line_up
+from oasis_dfe.devices.simulation.methods import MAX_ANY_AXIS_QUBITS, STABILIZER, Method
+from oasis_dfe.devices.simulation.stim_sampler import StimSampler
+from oasis_dfe.settings import IGNORED, Z, is_pauli
+from oasis_dfe.targets.states import State
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Model:
+    """A program as it is simulated."""
+
+    circuit: QuantumCircuit
+    """The preparation with its noise channels."""
+    measured: tuple[int, ...]
+    flips: FloatArray
+    """P(1|0) and P(0|1) of the basis layer and the readout together, a row for each qubit."""
+    depolarizing: float = 0.0
+
+
+class SimulatedDevice(Device):
+    @abstractmethod
+    def model(self, program: Program) -> Model: ...
+
+    def batch_limits(self, program: Program) -> BatchLimits:
+        return BatchLimits(**program.options["limits"])
+
+    def advance(
+        self, program: Program, batch: Batch, ticket: Ticket, record: RecordTicket
+    ) -> BatchResult:
+        model, sampler = _load(self, program)
+        rng = np.random.default_rng(batch.seed)
+        outcomes = _measure(sampler, batch, rng)
+        if model.depolarizing:
+            # In every basis, I/d gives uniform bits.
+            mixed = rng.random(outcomes.shape[:2]) < model.depolarizing
+            outcomes[mixed] = rng.integers(2, size=outcomes[mixed].shape, dtype=np.uint8)
+        return BatchResult(
+            outcomes=_read(outcomes, model.flips, rng),
+            calibration=_calibrate(batch.calibration_shots, model.flips, rng),
+        )
+
+
+def method_options(method: Method, state: State) -> Json:
+    """What `Program.options` holds for a simulated device."""
+    return {"method": asdict(method), "limits": asdict(method.batch_limits(state))}
+
+
+def compact(
+    circuit: QuantumCircuit, measured: tuple[int, ...]
+) -> tuple[QuantumCircuit, tuple[int, ...]]:
+    """The circuit on only the qubits that it uses, and where the measured ones then are."""
+    used = sorted({qubit for _, qubits in walk(circuit) for qubit in qubits}.union(measured))
+    if len(used) > MAX_ANY_AXIS_QUBITS:
+        used = line_up(circuit, used)
+    places = {qubit: place for place, qubit in enumerate(used)}
+    return move_qubits(circuit, places, len(used)), tuple(places[qubit] for qubit in measured)
+
+
+@lru_cache(maxsize=4)
+def _load(device: SimulatedDevice, program: Program) -> tuple[Model, AerSampler | StimSampler]:
+    model, method = device.model(program), Method(**program.options["method"])
+    if method.name == STABILIZER:
+        return model, StimSampler(model.circuit, model.measured)
+    return model, AerSampler(model.circuit, model.measured, method)
+
+
+def _measure(
+    sampler: AerSampler | StimSampler, batch: Batch, rng: np.random.Generator
+) -> ByteArray:
+    draws, width = batch.settings.shape
+    outcomes = np.empty((draws, batch.shots_per_draw, width), np.uint8)
+    if not outcomes.size:
+        return outcomes
+    settings = np.array(batch.settings, np.uint8, order="C")
+    if is_pauli(batch.axes):
+        settings[settings == IGNORED] = Z
+    keys = settings.view(f"V{width}").ravel()
+    _, first, kinds, counts = np.unique(
+        keys, return_index=True, return_inverse=True, return_counts=True
+    )
+    shots = sampler.sample(settings[first], batch.axes, counts * batch.shots_per_draw, rng)
+    outcomes[np.argsort(kinds, kind="stable")] = shots.reshape(outcomes.shape)
+    return outcomes
+
+
+def _read(bits: ByteArray, flips: FloatArray, rng: np.random.Generator) -> ByteArray:
+    if not flips.any():
+        return bits
+    read = bits.copy()
+    for qubit, probabilities in enumerate(flips):
+        read[..., qubit] ^= rng.random(bits.shape[:-1]) < probabilities[bits[..., qubit]]
+    return read
+
+
+def _calibrate(shots: int, flips: FloatArray, rng: np.random.Generator) -> IntArray | None:
+    if not shots:
+        return None
+    zeros = np.zeros((shots - shots // 2, len(flips)), np.uint8)
+    ones = np.ones((shots // 2, len(flips)), np.uint8)
+    return count_calibration(_read(zeros, flips, rng), _read(ones, flips, rng))

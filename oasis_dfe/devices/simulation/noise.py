@@ -1,0 +1,132 @@
+"""A device's noise, written into a compiled circuit."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction, Operation
+from qiskit.circuit.library import UGate
+from qiskit.synthesis import OneQubitEulerDecomposer
+
+from oasis_dfe.arrays import ComplexArray, FloatArray
+from oasis_dfe.circuits.calibration import Calibration
+from oasis_dfe.circuits.rewriting import BASIC_GATES, BRANCHES
+from oasis_dfe.devices.simulation.channels import depolarize, misread, relax
+
+_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
+_EULER = OneQubitEulerDecomposer("U")
+
+
+def add_noise(
+    circuit: QuantumCircuit, calibration: Calibration, physical: Sequence[int] | None = None
+) -> QuantumCircuit:
+    """Depolarizing errors on gates, decay while qubits wait, and errors in mid-circuit readout.
+
+    Gates run as late as possible, as on IBM's devices. `physical` places the body of a branch.
+    """
+    place = dict(zip(circuit.qubits, physical or range(circuit.num_qubits), strict=True))
+    steps = [(step, tuple(place[qubit] for qubit in step.qubits)) for step in circuit.data]
+    writer = _Writer(circuit, place, calibration)
+    for (step, qubits), waits in zip(steps, _waits(steps, calibration), strict=True):
+        writer.run(step, qubits)
+        for qubit, seconds in zip(qubits, waits, strict=True):
+            writer.wait(qubit, seconds)
+    return writer.finish()
+
+
+def measurement_flips(calibration: Calibration, measured: Sequence[int]) -> FloatArray:
+    """P(1|0) and P(0|1) for each qubit, from the basis layer's two `sx` gates and the readout.
+
+    Depolarizing noise commutes with the layer, so it amounts to a flip of the bit.
+    """
+    errors = np.array([[calibration.figures["sx"][qubit,].error] for qubit in measured])
+    layer = (1 - (1 - 2 * errors) ** 2) / 2
+    readout = np.array([calibration.flips[qubit] for qubit in measured])
+    return np.asarray((1 - layer) * readout + layer * (1 - readout[:, ::-1]))
+
+
+def _waits(
+    steps: Sequence[tuple[CircuitInstruction, tuple[int, ...]]], calibration: Calibration
+) -> list[list[float]]:
+    """How long each operand of each step idles, from that step to its next one or to the end."""
+    remaining: dict[object, float] = {}
+    waits = []
+    for step, qubits in reversed(steps):
+        wires = (*qubits, *step.clbits)
+        end = max((remaining.get(wire, 0.0) for wire in wires), default=0.0)
+        seconds = _seconds(step.operation, qubits, calibration)
+        delay = seconds if step.name == "delay" else 0.0
+        waits.append([end - remaining.get(qubit, 0.0) + delay for qubit in qubits])
+        remaining.update(dict.fromkeys(wires, end + seconds))
+    return waits[::-1]
+
+
+def _seconds(operation: Operation, qubits: tuple[int, ...], calibration: Calibration) -> float:
+    if operation.name == "delay":
+        return float(operation.duration * _SECONDS.get(operation.unit, calibration.target.dt))
+    figures = calibration.figures.get(operation.name)
+    return figures[qubits].seconds if figures else 0.0
+
+
+class _Writer:
+    """Holds one-qubit gates back, so that a run of them becomes one gate and one error."""
+
+    def __init__(
+        self, circuit: QuantumCircuit, place: dict[object, int], calibration: Calibration
+    ) -> None:
+        self._circuit = circuit.copy_empty_like()
+        self._wires = {qubit: wire for wire, qubit in place.items()}
+        self._calibration = calibration
+        self._held: dict[int, tuple[ComplexArray, float]] = {}
+        self._started: set[int] = set()
+
+    def run(self, step: CircuitInstruction, qubits: tuple[int, ...]) -> None:
+        if step.name in ("delay", "barrier"):
+            return
+        self._started.update(qubits)
+        if step.name in BASIC_GATES and len(qubits) == 1:
+            matrix, survival = self._held.get(qubits[0], (np.eye(2, dtype=complex), 1.0))
+            error = self._calibration.figures[step.name][qubits].error
+            self._held[qubits[0]] = step.matrix @ matrix, survival * (1 - 2 * error)
+            return
+        for qubit in qubits:
+            self._release(qubit)
+        for instruction in self._with_errors(step, qubits):
+            self._circuit._append(instruction)
+
+    def wait(self, qubit: int, seconds: float) -> None:
+        if qubit in self._started and seconds > 1e-12:
+            self._release(qubit)
+            t1, t2 = self._calibration.t1[qubit], self._calibration.t2[qubit]
+            self._add(relax(-math.expm1(-seconds / t1), math.exp(-seconds / t2)), qubit)
+
+    def finish(self) -> QuantumCircuit:
+        for qubit in list(self._held):
+            self._release(qubit)
+        return self._circuit
+
+    def _with_errors(
+        self, step: CircuitInstruction, qubits: tuple[int, ...]
+    ) -> Iterator[CircuitInstruction]:
+        calibration = self._calibration
+        if step.name in BRANCHES:
+            blocks = [add_noise(block, calibration, qubits) for block in step.operation.blocks]
+            step = step.replace(operation=step.operation.replace_blocks(blocks))
+        yield step
+        if step.name == "measure":
+            flips = calibration.flips[qubits[0]]
+            yield CircuitInstruction(misread(*flips), step.qubits, step.clbits)
+        elif step.name in BASIC_GATES:
+            error = calibration.figures[step.name][qubits].error
+            yield CircuitInstruction(depolarize(2, 1.25 * error), step.qubits)
+
+    def _release(self, qubit: int) -> None:
+        if qubit in self._held:
+            matrix, survival = self._held.pop(qubit)
+            self._add(UGate(*_EULER.angles(matrix)), qubit)
+            if survival < 1:
+                self._add(depolarize(1, 0.75 * (1 - survival)), qubit)
+
+    def _add(self, operation: Operation, qubit: int) -> None:
+        self._circuit._append(CircuitInstruction(operation, (self._wires[qubit],)))
