@@ -40,7 +40,7 @@ class Frame(ABC):
 
     @abstractmethod
     def split(
-        self, multipliers: FloatArray, point: FloatArray, notes: FloatArray, step: float
+        self, multipliers: FloatArray, point: FloatArray, clips: FloatArray, step: float
     ) -> FloatArray:
         """Apply `kernels.split_row` to each row, shifted by Aᵀ·y. Returns A·point."""
 
@@ -69,22 +69,24 @@ class ProductFrame(Frame):
         self.target = expectations * reduce(np.kron, [inverse] * n)
         self.separable = are_orthogonal(axes)
         self._born = expectations * reduce(np.kron, [norms / 2] * n)
-        self._down, self._up = np.zeros((2, 2 * 4**n))
+        levels, sums = np.zeros(2 * 4**n), np.zeros(2 * 4**n)
+        self._levels = levels, levels.view(np.complex128)
+        self._sums = sums, sums.view(np.complex128)
 
-    def _load(self, multipliers: FloatArray) -> FloatArray:
-        self._down[: len(multipliers)] = multipliers
-        return np.asarray(self._down)
+    def _load(self, multipliers: FloatArray) -> tuple[FloatArray, ComplexArray]:
+        self._levels[0][: len(multipliers)] = multipliers
+        return self._levels
 
     def _result(self) -> FloatArray:
-        return np.array(self._up[: len(self.target)])
+        return self._sums[0][: len(self.target)].copy()
 
     def expand(self, multipliers: FloatArray) -> FloatArray:
         table = np.empty(self.shape)
-        kernels.expand_sweep(self._load(multipliers), self._factor, table)
+        kernels.expand_sweep(*self._load(multipliers), self._factor, table)
         return table
 
     def contract(self, weights: FloatArray) -> FloatArray:
-        kernels.contract_sweep(self._up, self._factor, weights)
+        kernels.contract_sweep(*self._sums, self._factor, weights)
         return self._result()
 
     def born(self) -> FloatArray:
@@ -96,15 +98,15 @@ class ProductFrame(Frame):
         return by_setting.ravel()
 
     def split(
-        self, multipliers: FloatArray, point: FloatArray, notes: FloatArray, step: float
+        self, multipliers: FloatArray, point: FloatArray, clips: FloatArray, step: float
     ) -> FloatArray:
-        kernels.split_sweep(self._load(multipliers), self._up, self._factor, point, notes, step)
+        kernels.split_sweep(*self._load(multipliers), *self._sums, self._factor, point, clips, step)
         return self._result()
 
     def weigh(
         self, multipliers: FloatArray, probabilities: FloatArray, inverse_prior: NDArray[np.float32]
     ) -> tuple[FloatArray, FloatArray]:
         energies = np.empty(len(probabilities))
-        down = self._load(multipliers)
-        kernels.weigh_sweep(down, self._up, self._factor, probabilities, inverse_prior, energies)
+        levels = self._load(multipliers)
+        kernels.weigh_sweep(*levels, *self._sums, self._factor, probabilities, inverse_prior, energies)
         return self._result(), energies

@@ -4,6 +4,10 @@ A sweep visits the settings depth first. Level k holds an operator with its top 
 from four Pauli coordinates into two outcomes, so level n is one setting's row. Settings with a
 common prefix share the levels above, which makes a sweep cost a few operations an entry and keeps
 its scratch space in the cache. The solver works on each row while it is there.
+
+The levels lie end to end in one array, each half as long as the one before. LLVM vectorises the
+loops only if indices are unsigned, and if two outcomes that lie side by side are addressed as one
+complex number. So each kernel also gets `pairs`, a complex view of the same memory.
 """
 
 from collections.abc import Callable
@@ -13,8 +17,9 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from oasis_dfe.arrays import FloatArray
+from oasis_dfe.arrays import ComplexArray, FloatArray
 
+_RELAXATION = 1.7
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
@@ -27,145 +32,141 @@ def _compiled(function: _Function) -> _Function:
 
 
 @_compiled
-def _descend(levels: FloatArray, factor: FloatArray, width: int, setting: int) -> FloatArray:
-    """Bring the levels up to date for this setting, and return its row.
-
-    The levels lie end to end, each half as long as the one before. `factor[u]` holds the Pauli
-    coordinates of outcome 0 along axis u.
-    """
-    size, stride = width, 1
-    while size < width * width:
-        size *= 2
-        if setting % (stride * len(factor)) or size == width * width:
-            break
-        stride *= len(factor)
+def _descend(
+    levels: FloatArray, pairs: ComplexArray, factor: FloatArray, width: int, setting: int
+) -> None:
+    """Bring the levels up to date for this setting. `factor[u]` is outcome 0 along axis u."""
+    size, stride = 2 * width, 1
+    while size < width * width and setting % (stride * len(factor)) == 0:
+        size, stride = 2 * size, stride * len(factor)
     while size > width:
-        start, part = len(levels) - 2 * size, size // 4
         axis = setting // stride % len(factor)
         fi, fx, fy, fz = factor[axis, 0], factor[axis, 1], factor[axis, 2], factor[axis, 3]
-        i, x = levels[start:], levels[start + part :]
-        y, z = levels[start + 2 * part :], levels[start + 3 * part :]
-        below = levels[start + size :]
+        part, i = np.uint64(size // 4), np.uint64(len(levels) - 2 * size)
+        x, y, z = i + part, i + part + part, i + part + part + part
+        below = np.uint64(len(pairs) - size // 2)
         for j in range(part):
-            centre, swing = fi * i[j], fx * x[j] + fy * y[j] + fz * z[j]
-            below[2 * j], below[2 * j + 1] = centre + swing, centre - swing
+            centre = fi * levels[i + j]
+            swing = fx * levels[x + j] + fy * levels[y + j] + fz * levels[z + j]
+            pairs[below + j] = complex(centre + swing, centre - swing)
         size, stride = size // 2, stride // len(factor)
-    return levels[-2 * width : -width]
 
 
 @_compiled
-def _ascend(levels: FloatArray, factor: FloatArray, width: int, setting: int) -> None:
+def _ascend(
+    levels: FloatArray, pairs: ComplexArray, factor: FloatArray, width: int, setting: int
+) -> None:
     """The transpose of `_descend`: add this setting's row into the levels that it completes."""
-    size = width
-    while size < width * width:
-        start, part = len(levels) - 4 * size, size // 2
-        axis = setting % len(factor)
-        below = levels[start + 2 * size :]
-        if axis == 0:
-            levels[start : start + 2 * size] = 0
-        for coordinate in range(4):
-            above, weight = levels[start + coordinate * part :], factor[axis, coordinate]
-            sign = -1.0 if coordinate else 1.0
-            if weight:
-                for j in range(part):
-                    above[j] += weight * (below[2 * j] + sign * below[2 * j + 1])
-        if axis < len(factor) - 1:
-            break
-        size, setting = 2 * size, setting // len(factor)
+    size, complete = 2 * width, True
+    while size <= width * width and complete:
+        setting, axis = divmod(setting, len(factor))
+        fi, fx, fy, fz = factor[axis, 0], factor[axis, 1], factor[axis, 2], factor[axis, 3]
+        part, i = np.uint64(size // 4), np.uint64(len(levels) - 2 * size)
+        x, y, z = i + part, i + part + part, i + part + part + part
+        below = np.uint64(len(pairs) - size // 2)
+        keep = 1.0 if axis else 0.0
+        for j in range(part):
+            pair = pairs[below + j]
+            centre, swing = pair.real + pair.imag, pair.real - pair.imag
+            levels[i + j] = keep * levels[i + j] + fi * centre
+            levels[x + j] = keep * levels[x + j] + fx * swing
+            levels[y + j] = keep * levels[y + j] + fy * swing
+            levels[z + j] = keep * levels[z + j] + fz * swing
+        size, complete = 2 * size, axis == len(factor) - 1
 
 
 @_compiled
-def expand_sweep(down: FloatArray, factor: FloatArray, table: FloatArray) -> None:
+def expand_sweep(
+    levels: FloatArray, pairs: ComplexArray, factor: FloatArray, table: FloatArray
+) -> None:
     count, width = table.shape
+    row = levels[-2 * width :]
     for setting in range(count):
-        row = _descend(down, factor, width, setting)
+        _descend(levels, pairs, factor, width, setting)
         for b in range(width):
             table[setting, b] = row[b]
 
 
 @_compiled
-def contract_sweep(up: FloatArray, factor: FloatArray, table: FloatArray) -> None:
+def contract_sweep(
+    sums: FloatArray, sum_pairs: ComplexArray, factor: FloatArray, table: FloatArray
+) -> None:
     count, width = table.shape
-    result = up[-2 * width : -width]
+    result = sums[-2 * width :]
     for setting in range(count):
         for b in range(width):
             result[b] = table[setting, b]
-        _ascend(up, factor, width, setting)
+        _ascend(sums, sum_pairs, factor, width, setting)
 
 
 @_compiled
 def split_row(
-    shift: FloatArray, point: FloatArray, result: FloatArray, notes: FloatArray, step: float
-) -> None:
-    """One over-relaxed Douglas–Rachford step on a row, in place and copied to `result`.
+    point: FloatArray, setting: int, shift: FloatArray, result: FloatArray, clip: float, step: float
+) -> float:
+    """One Douglas–Rachford step on a row of `point`, in place and copied to `result`.
 
-    `point + shift` is feasible. `notes` keeps the clipping level from step to step, and receives
-    the feasible row's max-norm and the shift's 1-norm.
+    `shift` leads from the row to its projection. The prox of the max-norm clips at the level that
+    cuts off `step` in all. Newton's method finds that level exactly, mostly at the first try when
+    it starts from the last step's `clip`. Returns the new one.
     """
-    width = len(point)
-    shift_norm = 0.0
-    for b in range(width):
-        result[b] = abs(point[b] + shift[b])
-        shift_norm += abs(shift[b])
-    # Non-negative floats order as their bits do, and an integer maximum is vectorised.
-    bits, largest = result.view(np.int64), 0
-    for b in range(width):
-        largest = max(largest, bits[b])
-    notes.view(np.int64)[1], notes[2] = largest, shift_norm
-
-    # The prox of the max-norm clips at the level that cuts off `step` in all. Newton's method
-    # finds it exactly, and from the last step's level mostly in one try.
-    level, previous = notes[0], -1.0
+    width = point.shape[1]
+    previous = -1.0
     for _ in range(width + 2):
         total, count = 0.0, 0.0
         for b in range(width):
-            size = abs(point[b] + 2 * shift[b])
-            total += size if size > level else 0.0
-            count += 1.0 if size > level else 0.0
+            size = abs(point[setting, b] + 2 * shift[b])
+            total += size if size > clip else 0.0
+            count += 1.0 if size > clip else 0.0
         if count == previous:
             break
-        level, previous = max(0.0, (total - step) / count) if count else 0.0, count
-    notes[0] = level
-
+        clip, previous = (total - step) / count if total > step else 0.0, count
     for b in range(width):
-        clipped = min(max(point[b] + 2 * shift[b], -level), level)
-        result[b] = point[b] = point[b] + 1.7 * (clipped - point[b] - shift[b])
+        projected = point[setting, b] + shift[b]
+        clipped = projected + shift[b]
+        clipped = clip if clipped > clip else clipped
+        clipped = -clip if clipped < -clip else clipped
+        result[b] = point[setting, b] = point[setting, b] + _RELAXATION * (clipped - projected)
+    return clip
 
 
 @_compiled
 def split_sweep(
-    down: FloatArray,
-    up: FloatArray,
+    levels: FloatArray,
+    pairs: ComplexArray,
+    sums: FloatArray,
+    sum_pairs: ComplexArray,
     factor: FloatArray,
     point: FloatArray,
-    notes: FloatArray,
+    clips: FloatArray,
     step: float,
 ) -> None:
     count, width = point.shape
-    result = up[-2 * width : -width]
+    row, result = levels[-2 * width :], sums[-2 * width :]
     for setting in range(count):
-        shift = _descend(down, factor, width, setting)
-        split_row(shift, point[setting], result, notes[setting], step)
-        _ascend(up, factor, width, setting)
+        _descend(levels, pairs, factor, width, setting)
+        clips[setting] = split_row(point, setting, row, result, clips[setting], step)
+        _ascend(sums, sum_pairs, factor, width, setting)
 
 
 @_compiled
 def weigh_sweep(
-    down: FloatArray,
-    up: FloatArray,
+    levels: FloatArray,
+    pairs: ComplexArray,
+    sums: FloatArray,
+    sum_pairs: ComplexArray,
     factor: FloatArray,
     probabilities: FloatArray,
     inverse_prior: NDArray[np.float32],
     energies: FloatArray,
 ) -> None:
     count, width = inverse_prior.shape
-    result = up[-2 * width : -width]
+    row, result = levels[-2 * width :], sums[-2 * width :]
     for setting in range(count):
-        row = _descend(down, factor, width, setting)
+        _descend(levels, pairs, factor, width, setting)
         energy, probability = 0.0, probabilities[setting]
         for b in range(width):
             score = row[b] * inverse_prior[setting, b]
             energy += score * row[b]
             result[b] = probability * score
         energies[setting] = energy
-        _ascend(up, factor, width, setting)
+        _ascend(sums, sum_pairs, factor, width, setting)

@@ -45,7 +45,7 @@ def _is_stabilizer(state: State) -> bool:
 REGISTRY = {
     method.name: method
     for method in (
-        Method(name="oasis-gt", qubit_limit=9, solved=True),
+        Method(name="oasis-gt", qubit_limit=10, solved=True),
         Method(name="oasis-ghz", targets="GHZ states", accepts=_is(GhzState), scheduled=True),
         Method(name="oasis-w", targets="W states", accepts=_is(WState), scheduled=True),
         Method(name="min-variance", qubit_limit=10, solved=True),

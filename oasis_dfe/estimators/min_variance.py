@@ -5,6 +5,8 @@ the identity's row frees the offset, and centres each setting's score under the 
 the best q follows each setting's standard deviation. The solver alternates the two.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,10 +16,11 @@ from oasis_dfe.estimators.frame import Frame
 from oasis_dfe.estimators.lookup import row_chunks
 from oasis_dfe.estimators.solution import Solution, row_peaks
 
-_ROUNDS = 16
-_STEPS = 8
+_MAX_ROUNDS = 60
+_USUAL_SWEEPS = 100
+_STEPS = 6
 _FINAL_STEPS = 30
-_EXPONENT = 1.5
+_CONVERGED = 2e-5
 _VANISHING = 1e-3
 _FLOOR = 1e-6
 
@@ -36,7 +39,7 @@ class _NormalEquations:
 
     def weigh(self, vector: FloatArray, probabilities: FloatArray) -> tuple[FloatArray, FloatArray]:
         self._sweeps += 1
-        self._progress(0.9 * min(1, self._sweeps / (_ROUNDS * (_STEPS + 2) + 2 * _FINAL_STEPS)))
+        self._progress(0.9 * math.tanh(self._sweeps / _USUAL_SWEEPS))
         return self.frame.weigh(vector, probabilities, self.inverse_prior)
 
     def improve(self, probabilities: FloatArray, steps: int) -> None:
@@ -60,11 +63,16 @@ class _NormalEquations:
 def solve_min_variance(frame: Frame, prior_noise: float, progress: ReportProgress) -> Solution:
     equations = _NormalEquations(frame, prior_noise, progress)
     probabilities = np.full(frame.shape[0], 1 / frame.shape[0])
-    for _ in range(_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
         equations.improve(probabilities, _STEPS)
         energies = equations.weigh(equations.multipliers, probabilities)[1]
-        probabilities = probabilities * energies ** (_EXPONENT / 2)
-        probabilities = np.maximum(probabilities / probabilities.sum(), _FLOOR / frame.shape[0])
+        variance = probabilities @ energies
+        converged = (probabilities @ np.sqrt(energies)) ** 2 >= variance * (1 - _CONVERGED)
+        # The variance, in place of the standard deviation, takes a step twice as long.
+        probabilities = np.maximum(probabilities * energies / variance, _FLOOR / frame.shape[0])
+        probabilities /= probabilities.sum()
+        if converged:
+            break
     if frame.separable:
         probabilities = _drop_vanishing(frame, probabilities)
     equations.improve(probabilities, _FINAL_STEPS)

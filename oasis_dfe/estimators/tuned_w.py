@@ -14,7 +14,6 @@ from oasis_dfe.targets.states import State
 # A purely depolarizing prior would do badly under amplitude damping, the commonest real noise.
 PRIOR = {"target": 0.85, "decayed": 0.03, "phase flip": 0.05, "bit flip": 0.05, "mixed": 0.02}
 _TUNED_WEIGHTS = 4
-_Z_PROBABILITIES = np.linspace(0.02, 0.9, 177)
 
 
 def build_tuned_w(state: State) -> WEstimator:
@@ -33,13 +32,14 @@ def build_tuned_w(state: State) -> WEstimator:
     pair_slope = parity_mean * ((np.arange(_TUNED_WEIGHTS) == 0) - pair_weights)
     pair_constant = ((n - 1) / 2) ** 2 * pair_weights[0] - parity_mean**2
 
-    q = _Z_PROBABILITIES[:, None]
+    # The Z setting shows which qubits go wrong, so it stays about as common as in Algorithm 3.
+    q = np.geomspace(min(0.02, 1 / n), 0.9, 400)[:, None]
     curvatures = z_curvature / q[..., None] + pair_curvature / (1 - q[..., None])
     slopes = z_slope / q + pair_slope / (1 - q)
     controls = -np.einsum("qij,qj->qi", np.linalg.pinv(curvatures, rcond=1e-9), slopes)
     variances = z_constant / q + pair_constant / (1 - q) + (slopes * controls).sum(1, keepdims=True)
     best = np.argmin(variances)
-    control, z_probability = controls[best], float(_Z_PROBABILITIES[best])
+    control, z_probability = controls[best], float(q[best, 0])
 
     z_values = z_term - outside @ control
     z_mean, pair_mean = weights @ z_values, parity_mean + pair_weights @ control

@@ -3,7 +3,7 @@
 from functools import cache, reduce
 
 import numpy as np
-from qiskit.quantum_info import Pauli, random_clifford, random_statevector
+from qiskit.quantum_info import DensityMatrix, Kraus, Pauli, random_clifford, random_statevector
 
 from oasis_dfe.estimators.build import build_estimator
 from oasis_dfe.estimators.recipe import resolve_recipe
@@ -63,3 +63,16 @@ def variance_parts(estimator, density):
 def depolarized(state, strength=0.1):
     dimension = 2**state.num_qubits
     return (1 - strength) * projector(state) + strength * np.eye(dimension) / dimension
+
+
+def with_local_noise(state, kind, strength):
+    """Amplitude damping or dephasing on every qubit."""
+    operators = {
+        "damping": [[[1, 0], [0, (1 - strength) ** 0.5]], [[0, strength**0.5], [0, 0]]],
+        "dephasing": [(1 - strength) ** 0.5 * np.eye(2), strength**0.5 * SIGMAS[2]],
+    }
+    channel = Kraus([np.array(operator) for operator in operators[kind]])
+    density = DensityMatrix(projector(state))
+    for qubit in range(state.num_qubits):
+        density = density.evolve(channel, [qubit])
+    return density.data
