@@ -25,6 +25,11 @@ def is_pauli(axes: FloatArray) -> bool:
     return np.array_equal(axes, PAULI_AXES)
 
 
+def as_measured(settings: ByteArray) -> ByteArray:
+    """Pauli settings as the device sees them."""
+    return np.where(settings == IGNORED, np.uint8(Z), settings)
+
+
 def _alphabet(axes: FloatArray) -> dict[str, int]:
     symbols = "XYZ" if is_pauli(axes) else "0123456789"[: len(axes)]
     return {symbol: code for code, symbol in enumerate(symbols)} | {"I": IGNORED}

@@ -1,0 +1,1 @@
+"""The REST service: store, queue, routes, dashboard, client and command line."""

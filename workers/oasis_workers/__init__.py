@@ -1,0 +1,1 @@
+"""Workers, the scheduler, and the supervisor that keeps them running."""

@@ -1,0 +1,141 @@
+"""Errors as RFC 9457 problem documents."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+
+from oasis_dfe.devices.ibm.errors import DeviceUnreachable
+from oasis_dfe.errors import InputError
+from oasis_service import errors
+from oasis_service.schemas.base import FieldProblem, Problem
+from oasis_service.store.database import OUTAGES, describe_outage
+
+log = logging.getLogger(__name__)
+
+MEDIA_TYPE = "application/problem+json"
+_MOST_ERRORS = 20
+_STATUS: dict[type[Exception], int] = {
+    errors.Unauthenticated: 401,
+    errors.Forbidden: 403,
+    errors.NotFound: 404,
+    errors.Conflict: 409,
+    errors.TooLarge: 413,
+    errors.Exhausted: 429,
+    DeviceUnreachable: 503,
+}
+_HEADERS = {
+    401: {"WWW-Authenticate": "Bearer"},
+    429: {"Retry-After": "60"},
+    503: {"Retry-After": "2"},
+}
+
+
+def _printable(text: str) -> str:
+    """Messages quote input, which may hold halves of surrogate pairs."""
+    return text.encode(errors="backslashreplace").decode()
+
+
+def problem(
+    status: int,
+    detail: str,
+    fields: Sequence[tuple[str | None, str]] = (),
+    headers: Mapping[str, str] | None = None,
+) -> Response:
+    document = Problem(
+        title=HTTPStatus(status).phrase,
+        status=status,
+        detail=_printable(detail),
+        errors=[
+            FieldProblem(field=field and _printable(field), message=_printable(message))
+            for field, message in fields
+        ],
+    )
+    all_headers = {**_HEADERS.get(status, {}), **(headers or {})}
+    return Response(document.model_dump_json(), status, all_headers, MEDIA_TYPE)
+
+
+def _invalid(fields: Sequence[tuple[str | None, str]]) -> Response:
+    detail = " ".join(f"{field}: {message}" if field else message for field, message in fields)
+    return problem(422, detail, fields)
+
+
+def _field_path(error: Mapping[str, Any], body: Any) -> str | None:
+    """Pydantic's location, without the names that it gives to the branches of a union."""
+    source, *steps = error["loc"]
+    if source != "body":
+        return str(steps[0]) if steps else None
+    path = []
+    for position, step in enumerate(steps, start=1):
+        is_absent = position == len(steps) and error["type"] == "missing"
+        in_list = isinstance(body, list) and isinstance(step, int)
+        if in_list or (isinstance(body, dict) and step in body):
+            body = body[step]
+        elif not is_absent:
+            continue
+        path.append(str(step)[:80])
+    return ".".join(path) or None
+
+
+def _describe(error: Mapping[str, Any]) -> str:
+    value = error.get("input")
+    if error["type"] == "json_invalid":
+        return f"The body is not JSON: {error['ctx']['error']} at character {error['loc'][-1]}."
+    if isinstance(value, bytes):
+        return "Send the body as JSON, with Content-Type: application/json."
+    if error["type"] == "extra_forbidden":
+        return "There is no such field."
+    message = error["msg"].removeprefix("Value error, ").rstrip(".")[:300]
+    quotable = isinstance(value, str | int | float) and error["type"] != "value_error"
+    return f"{message}, not {repr(value)[:80]}." if quotable else f"{message}."
+
+
+def _validation_problem(failure: RequestValidationError) -> Response:
+    found: dict[str | None, str] = {}
+    for error in failure.errors()[: 5 * _MOST_ERRORS]:
+        found.setdefault(_field_path(error, failure.body), _describe(error))
+    # Each branch of a union complains. The one that got furthest into the value is the one meant.
+    deepest = [
+        (field, message)
+        for field, message in found.items()
+        if not any(other and other.startswith(f"{field}.") for other in found)
+    ]
+    return _invalid(deepest[:_MOST_ERRORS])
+
+
+async def _handle(_: Request, error: Exception) -> Response:
+    # FastAPI wraps whatever is raised while it reads the body.
+    if isinstance(error, HTTPException) and isinstance(error.__cause__, (errors.Refusal, *OUTAGES)):
+        error = error.__cause__
+    if isinstance(error, RequestValidationError):
+        return _validation_problem(error)
+    if isinstance(error, InputError):
+        return _invalid([(error.field, str(error))])
+    if isinstance(error, HTTPException):
+        if error.status_code == 400:
+            return _invalid([(None, "The body is not JSON in UTF-8, or is nested too deeply.")])
+        return problem(error.status_code, error.detail, headers=error.headers)
+    if isinstance(error, OUTAGES):
+        log.warning("Postgres is not available: %s", describe_outage(error))
+        return problem(503, "Postgres is not available. Nothing was lost; try again shortly.")
+    if type(error) in _STATUS:
+        return problem(_STATUS[type(error)], str(error))
+    return problem(500, "The service has a fault. Its log has the details.")
+
+
+def install_problem_handlers(app: FastAPI) -> None:
+    for kind in (RequestValidationError, InputError, HTTPException, *OUTAGES, *_STATUS, Exception):
+        app.add_exception_handler(kind, _handle)
+
+
+def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """The `responses` of a route that can answer with these problems."""
+    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    return {
+        status: {"description": HTTPStatus(status).phrase, "content": content}
+        for status in statuses
+    }

@@ -1,0 +1,1 @@
+"""Thin routes: each reads a request, calls the service and returns its reply."""

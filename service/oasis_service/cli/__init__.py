@@ -1,0 +1,33 @@
+"""The `oasis` command. Its modules import heavy packages only inside the command that runs."""
+
+import sys
+
+import typer
+
+from oasis_dfe.errors import InputError
+from oasis_service.cli import analyze, check, jobs, keys, servers
+from oasis_service.cli.common import EXIT_BAD_INPUT, EXIT_ERROR, complain
+from oasis_service.client import ServiceError
+from oasis_service.errors import Refusal, SetupError
+
+app = typer.Typer(
+    help="Fidelity checks for quantum devices.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,  # They would print local variables, tokens included.
+)
+for command in (check.check, check.demo, analyze.analyze):
+    app.command()(command)
+app.add_typer(jobs.app, name="jobs")
+for operation in (servers.serve, servers.api, servers.worker, servers.migrate):
+    app.command(rich_help_panel="Operations")(operation)
+app.add_typer(keys.app, name="keys", rich_help_panel="Operations")
+
+
+def main() -> None:
+    try:
+        app(prog_name="oasis")
+    except (InputError, ServiceError, SetupError, Refusal) as error:
+        complain(f"Error: {error}")
+        is_bad_input = isinstance(error, InputError) or getattr(error, "status", None) == 422
+        sys.exit(EXIT_BAD_INPUT if is_bad_input else EXIT_ERROR)

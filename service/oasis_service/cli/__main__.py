@@ -1,0 +1,3 @@
+from oasis_service.cli import main
+
+main()

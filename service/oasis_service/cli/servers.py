@@ -1,0 +1,93 @@
+"""`oasis serve`, `api`, `worker` and `migrate`."""
+
+import json
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, NoReturn
+
+from typer import Option
+
+from oasis_service.cli.common import DataDir
+from oasis_service.errors import SetupError
+
+if TYPE_CHECKING:
+    from oasis_service.store.database import Database
+
+Host = Annotated[str, Option(help="Anything but loopback needs an API key to exist.")]
+Port = Annotated[int, Option(min=0, max=65535, help="0 picks a free one.")]
+
+
+@contextmanager
+def open_database(data_dir: Path | None) -> Iterator["Database"]:
+    """For commands that work on the database directly, whether or not the service runs."""
+    from oasis_service.embedded.data_dir import reach_database
+    from oasis_service.settings import load_settings
+    from oasis_service.store.database import OUTAGES, Database, describe_outage
+
+    with (
+        reach_database(load_settings(data_dir=data_dir)) as url,
+        closing(Database(url)) as database,
+    ):
+        try:
+            yield database
+        except OUTAGES as error:
+            raise SetupError(f"Postgres is not available: {describe_outage(error)}") from None
+
+
+def _become_supervisor(**options: object) -> NoReturn:
+    # The process keeps its id and its signals, and this package never imports the workers'.
+    arguments = ["-P", "-m", "oasis_workers", json.dumps(options, default=str)]
+    os.execv(sys.executable, [sys.executable, *arguments])
+
+
+def serve(
+    host: Host = "127.0.0.1",
+    port: Port = 8000,
+    data_dir: DataDir = None,
+    workers: Annotated[int, Option(min=0, max=64, help="Processes that simulate.")] = 2,
+) -> None:
+    """Run the API, the workers and the scheduler.
+
+    Postgres and Valkey are started too, unless OASIS_DATABASE_URL and OASIS_REDIS_URL are set.
+    """
+    _become_supervisor(workers=workers, host=host, port=port, data_dir=data_dir)
+
+
+def worker(
+    workers: Annotated[int, Option(min=1, max=64, help="Processes that simulate.")] = 1,
+) -> None:
+    """Run workers and a scheduler, on OASIS_DATABASE_URL and OASIS_REDIS_URL."""
+    _become_supervisor(workers=workers)
+
+
+def api(host: Host = "127.0.0.1", port: Port = 8000) -> None:
+    """Run the API alone, on OASIS_DATABASE_URL and OASIS_REDIS_URL."""
+    from oasis_service.launch import READY_PREFIX
+    from oasis_service.listening import listen, url_of
+    from oasis_service.logs import configure_logging
+    from oasis_service.settings import load_settings
+    from oasis_service.store.schema import require_current_schema
+
+    settings = load_settings()
+    settings.server_urls()
+    with open_database(None) as database:
+        require_current_schema(database)
+        listener = listen(database, host, port)
+    configure_logging("api", settings.log_level)
+
+    from oasis_service.api.server import serve_api
+
+    print(READY_PREFIX + url_of(listener), flush=True)
+    serve_api(settings, listener)
+
+
+def migrate(data_dir: DataDir = None) -> None:
+    """Bring the database's schema up to date."""
+    from oasis_service.store import schema
+
+    with open_database(data_dir) as database:
+        schema.migrate(database)
+    print("The schema is up to date.")

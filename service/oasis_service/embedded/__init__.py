@@ -1,0 +1,1 @@
+"""Postgres and Valkey for a service on one machine."""

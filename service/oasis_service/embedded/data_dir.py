@@ -1,0 +1,119 @@
+"""A data folder and its two servers, which one process owns at a time."""
+
+import fcntl
+import logging
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from oasis_service.embedded.postgres import Postgres
+from oasis_service.embedded.processes import end_process
+from oasis_service.embedded.valkey import Valkey
+from oasis_service.errors import SetupError
+from oasis_service.settings import Settings
+
+log = logging.getLogger(__name__)
+
+_RUNTIME_PREFIX = "oasis-"
+_URL_FILE = "database-url"
+
+
+class DataDirInUse(SetupError):
+    pass
+
+
+@dataclass(frozen=True, kw_only=True)
+class EmbeddedServers:
+    postgres: Postgres
+    valkey: Valkey
+
+    def revive(self) -> None:
+        for server in (self.postgres, self.valkey):
+            if not server.is_running:
+                log.warning("%s has stopped, and is started again.", server.name)
+                server.start()
+
+
+@contextmanager
+def embedded_servers(data_dir: Path) -> Iterator[EmbeddedServers]:
+    data_dir = data_dir.expanduser().resolve()
+    with ExitStack() as stack:
+        try:
+            data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+            lock = stack.enter_context((data_dir / "lock").open("a"))
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise DataDirInUse(
+                f"Another oasis process is using {data_dir}. Stop it, or choose another --data-dir."
+            ) from None
+        except OSError as error:
+            raise SetupError(f"Cannot keep data in {data_dir}: {error.strerror}.") from None
+        _clear_leftovers(data_dir)
+        stack.callback(_clear_leftovers, data_dir)
+        # Not TMPDIR: a socket's path must be short, and Postgres's user must reach it.
+        runtime_dir = Path(tempfile.mkdtemp(prefix=_RUNTIME_PREFIX, dir="/tmp"))
+        runtime_dir.chmod(0o711)
+        (runtime_dir / "owner").symlink_to(data_dir)
+        (data_dir / "runtime").symlink_to(runtime_dir)
+        servers = EmbeddedServers(
+            postgres=Postgres(data_dir / "postgres", runtime_dir, data_dir / "postgres.log"),
+            valkey=Valkey(runtime_dir, data_dir / "valkey.log"),
+        )
+        for server in (servers.postgres, servers.valkey):
+            stack.callback(server.stop)
+            server.start()
+        (runtime_dir / _URL_FILE).write_text(servers.postgres.url)
+        yield servers
+
+
+@contextmanager
+def reach_database(settings: Settings) -> Iterator[str]:
+    """The database's URL: the configured one, a running service's, or one started for now."""
+    with ExitStack() as stack:
+        if (url := settings.database_url) is None:
+            try:
+                url = stack.enter_context(embedded_servers(settings.data_dir)).postgres.url
+            except DataDirInUse:
+                url_file = settings.data_dir.expanduser() / "runtime" / _URL_FILE
+                if not url_file.exists():
+                    raise
+                url = url_file.read_text()
+        yield url
+
+
+def _clear_leftovers(data_dir: Path) -> None:
+    """End the servers that outlived a killed owner, and remove their sockets."""
+    link = data_dir / "runtime"
+    # A link that was copied here with the folder points at the original's live servers.
+    owned = link.is_symlink() and _was_made_for(link.readlink(), data_dir)
+    folders = {data_dir / "postgres", data_dir / "postgres.new"}
+    if owned:
+        folders.add(link.readlink() / "valkey")
+    # Known by name and working folder, since a recorded process id may have been reused.
+    for process in psutil.process_iter(["name"]):
+        if process.info["name"] in ("postgres", "initdb", "valkey-server"):
+            with suppress(psutil.Error):
+                if Path(process.cwd()) in folders:
+                    end_process(process)
+    _forget_zombie(data_dir / "postgres" / "postmaster.pid")
+    if owned:
+        shutil.rmtree(link.readlink(), ignore_errors=True)
+    link.unlink(missing_ok=True)
+
+
+def _forget_zombie(pid_file: Path) -> None:
+    """Postgres clears a stale lock itself, but takes a process that nobody reaped for alive."""
+    with suppress(OSError, ValueError, psutil.Error):
+        pid = int(pid_file.read_text().partition("\n")[0])
+        if psutil.Process(pid).status() == psutil.STATUS_ZOMBIE:
+            pid_file.unlink()
+
+
+def _was_made_for(runtime_dir: Path, data_dir: Path) -> bool:
+    owner = runtime_dir / "owner"
+    return owner.is_symlink() and owner.readlink() == data_dir

@@ -1,0 +1,122 @@
+"""A job's raw data, streamed a batch at a time."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from importlib.metadata import version
+from uuid import UUID
+
+from sqlalchemy import func, select
+
+from oasis_dfe.arrays import Json
+from oasis_dfe.batch import Batch, BatchResult
+from oasis_dfe.counts.export import Measured, export_batch, merge_counts
+from oasis_dfe.run.options import RunOptions
+from oasis_dfe.settings import is_pauli
+from oasis_service.jobs.analyses import counts_as_read
+from oasis_service.jobs.queries import no_such_job
+from oasis_service.schemas.counts import EXPORT_FORMAT, AnalysisRequest
+from oasis_service.schemas.jobs import Job
+from oasis_service.services import Services
+from oasis_service.store.estimators import read_recipe
+from oasis_service.store.tables import BatchRow, JobRow
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Snapshot:
+    """A job at one moment, since a running one goes on while it is exported."""
+
+    job: Job
+    request: Json
+    options: Json | None
+    batches_done: int
+
+
+def export_json(services: Services, job_id: UUID, *, with_batches: bool) -> Iterator[str]:
+    """Errors are raised by this call, before the first piece is sent."""
+    snapshot = _snapshot(services, job_id)
+    if snapshot.options is None:
+        return iter([json.dumps(snapshot.request)])
+    head = {
+        "format": EXPORT_FORMAT,
+        "version": 1,
+        **_describe_run(services, snapshot, RunOptions.from_json(snapshot.options)),
+        "bit_order": "qiskit",
+        "counts": merge_counts(_batches(services, snapshot)),
+    }
+
+    def pieces() -> Iterator[str]:
+        yield json.dumps(head).removesuffix("}") + ', "batches": ['
+        for batch, result in _batches(services, snapshot):
+            yield (",\n" if batch.index else "\n") + json.dumps(export_batch(batch, result))
+        yield "]}\n"
+
+    return pieces() if with_batches else iter([json.dumps(head)])
+
+
+def export_csv(services: Services, job_id: UUID) -> Iterator[str]:
+    snapshot = _snapshot(services, job_id)
+    if snapshot.options is None:
+        counts = counts_as_read(AnalysisRequest.model_validate(snapshot.request))
+    else:
+        counts = merge_counts(_batches(services, snapshot))
+    lines = (
+        f"{setting},{outcome},{count}\r\n"
+        for setting, histogram in counts.items()
+        for outcome, count in histogram.items()
+    )
+    return iter(["setting,outcome,count\r\n", "".join(lines)])
+
+
+def _snapshot(services: Services, job_id: UUID) -> _Snapshot:
+    with services.database.transaction() as session:
+        session.connection(execution_options={"isolation_level": "REPEATABLE READ"})
+        if (row := session.get(JobRow, job_id)) is None:
+            raise no_such_job(job_id)
+        done = select(func.count(BatchRow.finished_at)).where(BatchRow.job_id == job_id)
+        return _Snapshot(
+            job=Job.model_validate(row),
+            request=row.request,
+            options=row.options,
+            batches_done=session.scalar(done) or 0,
+        )
+
+
+def _batches(services: Services, snapshot: _Snapshot) -> Iterator[Measured]:
+    for index in range(snapshot.batches_done):
+        with services.database.read() as connection:
+            draws, result = connection.execute(
+                select(BatchRow.draws, BatchRow.result).where(
+                    BatchRow.job_id == snapshot.job.id, BatchRow.index == index
+                )
+            ).one()
+        yield Batch.from_bytes(draws), BatchResult.from_bytes(result or b"")
+
+
+def _describe_run(services: Services, snapshot: _Snapshot, options: RunOptions) -> Json:
+    job, request, schedule = snapshot.job, snapshot.request, options.schedule
+    assert job.estimator_id is not None
+    recipe = read_recipe(services.database, job.estimator_id)
+    axes = "pauli" if is_pauli(recipe.axes) else recipe.axes.tolist()
+    provenance = {
+        "software": f"oasis-dfe {version('oasis-dfe')}",
+        "job": job.model_dump(mode="json"),
+        "circuit": request.get("circuit"),
+        "noise": request.get("noise"),
+        "dynamical_decoupling": request["dynamical_decoupling"],
+        "axes": recipe.axes.tolist(),
+        "target_fingerprint": recipe.state.fingerprint(),
+        "method": recipe.method,
+        "measurement": request["measurement"] if "target" in request else axes,
+        "prior_noise": recipe.prior_noise,
+        "seed": options.seed,
+        "shots": options.shots,
+        "shots_per_draw": options.shots_per_draw,
+        "precision": options.precision,
+        "threshold": options.threshold,
+        "epsilon": schedule and schedule.epsilon,
+        "delta": schedule and schedule.delta,
+        "confidence": options.confidence,
+        "calibration_shots": options.calibration_shots,
+    }
+    return {"target": request.get("target") or recipe.state.to_json(), "provenance": provenance}

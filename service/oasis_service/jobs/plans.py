@@ -1,0 +1,76 @@
+"""What a job would cost, before anything is spent."""
+
+from oasis_dfe.devices.program import Program
+from oasis_dfe.errors import DeviceError, InputError
+from oasis_dfe.estimators.base import Estimator, ScheduledEstimator
+from oasis_dfe.estimators.build import build_estimator, guess_profile
+from oasis_dfe.estimators.recipe import Recipe
+from oasis_dfe.run.plan import plan_run
+from oasis_service.errors import Conflict, NotFound
+from oasis_service.jobs.orders import Order
+from oasis_service.schemas.jobs import Plan
+from oasis_service.services import Services
+from oasis_service.store.budgets import Payer, remaining_shots
+from oasis_service.store.estimators import estimator_id
+
+
+def plan_order(
+    services: Services, payer: Payer, order: Order, expected_fidelity: float | None = None
+) -> Plan:
+    device, options, recipe = order.device, order.options, order.recipe
+    try:
+        program = device.compile(order.experiment)
+    except DeviceError as error:
+        raise InputError(str(error), field="backend") from None
+    mixed_fidelity = 0.25 if recipe.method == "bell-pairs" else 2.0**-recipe.state.num_qubits
+    if expected_fidelity is None:
+        expected_fidelity = _likely_fidelity(order, program, mixed_fidelity)
+    depolarizing = min((1 - expected_fidelity) / (1 - mixed_fidelity), 1.0)
+
+    estimator = _at_hand(services, recipe)
+    profile = estimator.profile(depolarizing) if estimator else guess_profile(recipe, depolarizing)
+    scheduled_shots = None
+    if options.schedule is not None:
+        scheduled_shots = float(options.shots)
+        if isinstance(estimator, ScheduledEstimator):
+            scheduled_shots = estimator.expected_shots(options.schedule)
+    run = plan_run(
+        profile,
+        options,
+        device.batch_limits(program),
+        fidelity=expected_fidelity,
+        scheduled_shots=scheduled_shots,
+    )
+    with services.database.transaction() as session:
+        remaining = remaining_shots(session, services.settings, payer)
+    executions = run.shots + options.calibration_shots
+    return Plan(
+        method=recipe.method,
+        backend=device.name,
+        qubits=None if program.qubits is None else list(program.qubits),
+        expected_fidelity=expected_fidelity,
+        shots=run.shots,
+        shots_for_precision=run.shots_for_precision,
+        shots_per_draw=run.shots_per_draw,
+        calibration_shots=options.calibration_shots,
+        batches=run.batches,
+        half_width=run.half_width,
+        ibm_jobs=run.batches if device.kind == "hardware" else 0,
+        qpu_seconds=device.qpu_seconds(batches=run.batches, shots=executions),
+        reserved_shots=order.hardware_shots,
+        remaining_shots=remaining,
+        approximate=estimator is None,
+    )
+
+
+def _at_hand(services: Services, recipe: Recipe) -> Estimator | None:
+    try:
+        return services.estimators.load(estimator_id(recipe))
+    except (NotFound, Conflict):
+        return None if recipe.is_slow else build_estimator(recipe)
+
+
+def _likely_fidelity(order: Order, program: Program, mixed_fidelity: float) -> float:
+    """Assuming that the circuit is right, and that every error is fatal."""
+    success = 1.0 if program.predicted_success is None else program.predicted_success
+    return success + (1 - success) * mixed_fidelity

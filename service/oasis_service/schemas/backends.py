@@ -1,0 +1,40 @@
+"""Backends, and the state of the service itself."""
+
+from datetime import datetime
+from typing import Literal
+
+from oasis_service.schemas.base import Reply
+
+
+class Backend(Reply):
+    name: str
+    kind: Literal["simulator", "fake", "hardware"]
+    num_qubits: int
+    available: bool
+    status: str | None
+
+
+class Chip(Reply):
+    coordinates: list[tuple[float, float]]
+    couplers: list[tuple[int, int]]
+    dead_qubits: list[int]
+    dead_couplers: list[tuple[int, int]]
+    calibrated_at: datetime | None
+
+
+class Access(Reply):
+    """Who the caller is, and what they may still spend."""
+
+    name: str
+    role: Literal["read", "submit", "admin"]
+    shot_budget: int
+    remaining_shots: int
+    budget_window_hours: float
+
+
+class Liveness(Reply):
+    status: Literal["ok"] = "ok"
+
+
+class Readiness(Liveness):
+    workers: int

@@ -1,0 +1,39 @@
+"""What routes and workers are handed in place of globals."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from oasis_dfe.devices.ibm.account import IbmAccount
+from oasis_service.queue import TaskQueue
+from oasis_service.settings import Settings
+from oasis_service.store.database import Database
+from oasis_service.store.estimators import EstimatorCache
+from oasis_service.store.tables import UNFINISHED, EstimatorRow, Task
+
+
+@dataclass(frozen=True, kw_only=True)
+class Services:
+    settings: Settings
+    database: Database
+    queue: TaskQueue
+    estimators: EstimatorCache
+    ibm_account: IbmAccount | None
+
+    @classmethod
+    def connect(cls, settings: Settings, *, pool_size: int = 4) -> Self:
+        database_url, redis_url = settings.server_urls()
+        database = Database(database_url, pool_size=pool_size)
+        return cls(
+            settings=settings,
+            database=database,
+            queue=TaskQueue(redis_url),
+            estimators=EstimatorCache(database),
+            ibm_account=IbmAccount.from_environment(),
+        )
+
+    def wake(self, *tasks: Task) -> None:
+        """Tell workers of those tasks that are unfinished and free. Call it after their commit."""
+        for task in tasks:
+            if task.status in UNFINISHED and task.lease_owner is None:
+                kind = "estimator" if isinstance(task, EstimatorRow) else "job"
+                self.queue.wake(kind, task.id, task.lane)

@@ -1,0 +1,35 @@
+"""Rolling budgets of hardware shots."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+
+from sqlalchemy import func, or_, select, text
+from sqlalchemy.orm import Session
+
+from oasis_service.settings import Settings
+from oasis_service.store.tables import JobRow
+
+
+@dataclass(frozen=True, kw_only=True)
+class Payer:
+    """Whose budget a job draws on: a key's or a schedule's."""
+
+    account: str
+    shot_budget: int | None = None
+    """None means the service's default."""
+
+    def budget(self, settings: Settings) -> int:
+        return settings.shot_budget if self.shot_budget is None else self.shot_budget
+
+
+def remaining_shots(session: Session, settings: Settings, payer: Payer) -> int:
+    """The budget, less what unfinished jobs reserve and what jobs spent within the window."""
+    window_start = func.now() - timedelta(hours=settings.budget_window_hours)
+    used = session.scalar(
+        select(func.sum(JobRow.paid_shots)).where(
+            JobRow.payer == payer.account,
+            text("paid_shots > 0"),  # A literal, so that the partial index applies.
+            or_(JobRow.finished_at.is_(None), JobRow.finished_at > window_start),
+        )
+    )
+    return max(payer.budget(settings) - int(used or 0), 0)

@@ -1,0 +1,80 @@
+import os
+from contextlib import ExitStack
+
+# Test processes run side by side, so each keeps to one thread.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+# No test may reach the developer's own service or IBM account. The smoke test opts in by name.
+if not any(name.startswith("OASIS_") and "SMOKE" in name for name in os.environ):
+    for variable in [name for name in os.environ if name.startswith("OASIS_")]:
+        del os.environ[variable]
+
+import pytest  # noqa: E402
+
+
+@pytest.fixture(scope="session")
+def cluster():
+    from tests.support.servers import running_cluster
+
+    with running_cluster() as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def service(cluster):
+    """A shared `RunningService`. Other tests' jobs are in it too."""
+    from tests.support.service import serving_on
+
+    with serving_on(cluster) as running:
+        yield running
+
+
+@pytest.fixture
+def stack():
+    with ExitStack() as exit_stack:
+        yield exit_stack
+
+
+@pytest.fixture
+def start_service(cluster, stack):
+    """Starts a private `RunningService`: `start_service(workers=1, OASIS_MAX_SHOTS=10)`."""
+    from tests.support.service import serving_on
+
+    return lambda **options: stack.enter_context(serving_on(cluster, **options))
+
+
+@pytest.fixture
+def make_services(cluster, stack):
+    """Makes `Services` on a fresh database, with these settings, for use in this process."""
+    from oasis_service.services import Services
+    from oasis_service.settings import Settings
+    from tests.support.servers import running_valkey
+
+    def make(**settings):
+        urls = {
+            "database_url": cluster.new_database(),
+            "redis_url": stack.enter_context(running_valkey()).url,
+        }
+        services = Services.connect(Settings(**urls | settings))
+        stack.callback(services.database.close)
+        return services
+
+    return make
+
+
+@pytest.fixture
+def services(make_services):
+    return make_services()
+
+
+@pytest.fixture
+def start_api(stack):
+    """Serves the given `Services` from a thread, with no workers, and returns an HTTP client."""
+    from tests.support.in_process import api_thread
+
+    return lambda services: stack.enter_context(api_thread(services))
+
+
+@pytest.fixture
+def api(services, start_api):
+    return start_api(services)

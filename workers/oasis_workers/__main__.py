@@ -1,0 +1,91 @@
+"""What `oasis serve` and `oasis worker` become. Their options arrive as one JSON argument."""
+
+import json
+import os
+import signal
+import socket
+import sys
+import time
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from redis import RedisError
+
+from oasis_dfe.devices.ibm.account import IbmAccount
+from oasis_dfe.errors import InputError
+from oasis_service.embedded.data_dir import EmbeddedServers, embedded_servers
+from oasis_service.errors import SetupError
+from oasis_service.launch import READY_PREFIX
+from oasis_service.listening import listen, url_of
+from oasis_service.logs import configure_logging
+from oasis_service.queue import TaskQueue
+from oasis_service.settings import load_settings
+from oasis_service.store.database import OUTAGES, Database, describe_outage
+from oasis_service.store.schema import migrate, require_current_schema
+from oasis_workers.supervised import Child
+from oasis_workers.supervisor import Supervisor
+
+_TICK_SECONDS = 0.2
+
+
+def run(
+    *, workers: int, host: str | None = None, port: int = 0, data_dir: str | None = None
+) -> None:
+    """With a host, the whole service; without one, workers and a scheduler only."""
+    signals: list[int] = []
+    for stop_signal in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if stop_signal != signal.SIGHUP or signal.getsignal(stop_signal) != signal.SIG_IGN:
+            signal.signal(stop_signal, lambda number, _: signals.append(number))
+    settings = load_settings(data_dir=data_dir and Path(data_dir))
+    configure_logging("supervisor", settings.log_level)
+    roles = [*["compute"] * workers, "solve"] if workers else []
+    roles += ["remote"] * (workers > 0 and IbmAccount.from_environment() is not None)
+
+    with ExitStack() as stack:
+        servers: EmbeddedServers | None = None
+        if host is not None and not (settings.database_url or settings.redis_url):
+            servers = stack.enter_context(embedded_servers(settings.data_dir))
+            database_url, redis_url = servers.postgres.url, servers.valkey.url
+        else:
+            database_url, redis_url = settings.server_urls()
+        database, queue = Database(database_url, pool_size=1), TaskQueue(redis_url)
+        stack.callback(database.close)
+        listener: socket.socket | None = None
+        if host is None:
+            require_current_schema(database)
+        else:
+            migrate(database)
+            listener = stack.enter_context(listen(database, host, port))
+
+        urls = {"OASIS_DATABASE_URL": database_url, "OASIS_REDIS_URL": redis_url}
+        environment = {**os.environ, **urls}
+        children = [Child(role, environment) for role in (*roles, "scheduler")]
+        if listener is not None:
+            children.append(Child("api", environment, listener))
+        supervisor = Supervisor(settings, database, children)
+        stack.callback(supervisor.stop)
+
+        unannounced = listener
+        while not signals:
+            supervisor.look_after()
+            if servers is not None:
+                servers.revive()
+            if unannounced is not None and _are_warm(queue, workers):
+                print(READY_PREFIX + url_of(unannounced), flush=True)
+                unannounced = None
+            time.sleep(_TICK_SECONDS)
+
+
+def _are_warm(queue: TaskQueue, workers: int) -> bool:
+    with suppress(RedisError):
+        return queue.count_workers() >= workers
+    return False
+
+
+if __name__ == "__main__":
+    try:
+        run(**json.loads(sys.argv[1]))
+    except (SetupError, InputError) as error:
+        sys.exit(f"Error: {error}")
+    except OUTAGES as error:
+        sys.exit(f"Error: Postgres is not available: {describe_outage(error)}")

@@ -1,0 +1,43 @@
+"""The entry point of every process that the supervisor starts: `ROLE NAME [SOCKET]`."""
+
+import os
+import socket
+import sys
+import threading
+
+from oasis_service.logs import configure_logging
+from oasis_service.services import Services
+from oasis_service.settings import load_settings
+
+_WORKER_NICENESS = 10
+
+
+def _exit_with_supervisor() -> None:
+    """Standard input is a pipe from the supervisor, which closes however that process ends."""
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
+
+
+def main(role: str, name: str, listener_fd: str | None = None) -> None:
+    threading.Thread(target=_exit_with_supervisor, daemon=True).start()
+    settings = load_settings()
+    configure_logging(role, settings.log_level)
+    # Each role imports only what it needs: Qiskit alone takes seconds.
+    if listener_fd is not None:
+        from oasis_service.api.server import serve_api
+
+        serve_api(settings, socket.socket(fileno=int(listener_fd)))
+    elif role == "scheduler":
+        from oasis_workers.scheduler import schedule
+
+        schedule(Services.connect(settings))
+    else:
+        from oasis_workers.worker import work
+
+        if role != "remote":
+            os.nice(_WORKER_NICENESS)  # Dashboards stay quick while every core computes.
+        work(Services.connect(settings, pool_size=1), role, name)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

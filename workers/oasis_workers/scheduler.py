@@ -1,0 +1,63 @@
+"""Periodic duties. Each is safe to run on several hosts at once."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from redis import RedisError
+from sqlalchemy import select
+
+from oasis_service.services import Services
+from oasis_service.store.database import OUTAGES
+from oasis_service.store.leases import TASK_TABLES, is_claimable
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Duty:
+    perform: Callable[[Services], object]
+    every_seconds: float
+
+
+def wake_due_tasks(services: Services) -> None:
+    """Send a message for each task that is due and has none: a poll, or one lost or abandoned."""
+    waiting = services.queue.waiting_ids()
+    for kind, table in TASK_TABLES.items():
+        with services.database.read() as connection:
+            due = select(table.id, table.lane).where(is_claimable(table)).order_by(table.due_at)
+            tasks = connection.execute(due).all()
+        for task_id, lane in tasks:
+            if task_id not in waiting:
+                services.queue.wake(kind, task_id, lane)
+
+
+DUTIES = (Duty(wake_due_tasks, every_seconds=0.5),)
+
+
+def _repeat(services: Services, duty: Duty) -> None:
+    was_down = False
+    while True:
+        try:
+            duty.perform(services)
+            was_down = False
+        except (*OUTAGES, RedisError) as error:
+            if not was_down:
+                log.warning(
+                    "%s waits for a server: %s", duty.perform.__name__, type(error).__name__
+                )
+            was_down = True
+        except Exception:
+            log.exception("%s met a fault.", duty.perform.__name__)
+        time.sleep(duty.every_seconds)
+
+
+def schedule(services: Services) -> None:
+    """Each duty has a thread, so that a slow one holds up no other."""
+    threads = [threading.Thread(target=_repeat, args=(services, duty)) for duty in DUTIES]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()

@@ -1,0 +1,209 @@
+"""A job's turn with a worker: batches, until it ends, must wait, or should let others run.
+
+A batch is recorded before it is submitted. Its outcomes and the new estimate are committed
+together, by the holder of the lease. So no crash can lose a shot or count one twice.
+"""
+
+import logging
+import time
+from dataclasses import asdict
+from datetime import UTC, datetime
+from functools import partial
+from uuid import UUID
+
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session
+
+from oasis_dfe.batch import Batch, BatchResult
+from oasis_dfe.devices.base import Ticket, Waiting
+from oasis_dfe.devices.ibm.errors import DeviceUnreachable
+from oasis_dfe.devices.program import Program
+from oasis_dfe.devices.registry import open_device
+from oasis_dfe.errors import DeviceError
+from oasis_dfe.run.fidelity_run import FidelityRun
+from oasis_dfe.run.options import RunOptions
+from oasis_dfe.targets.parse import parse_target
+from oasis_dfe.targets.target import Target
+from oasis_service.jobs.orders import build_experiment
+from oasis_service.queue import Lane
+from oasis_service.schemas.jobs import JobRequest
+from oasis_service.services import Services
+from oasis_service.store.endings import finish_job, pending_batch
+from oasis_service.store.leases import Lease, mark_progress, release
+from oasis_service.store.tables import BatchRow, JobRow
+from oasis_workers.tasks.results import record_progress
+
+log = logging.getLogger(__name__)
+
+_TURN_SECONDS = 1.0
+
+
+class _Interrupted(Exception):
+    """The job was told to end while its device was taking a step."""
+
+
+class Measurement:
+    def __init__(self, services: Services, lease: Lease[JobRow]) -> None:
+        self._services, self._lease = services, lease
+        self._turn_ends = time.monotonic() + _TURN_SECONDS
+        with lease.transaction() as (session, job):
+            if job.status == "queued":
+                job.status, job.phase, job.started_at = "running", "compiling", func.now()
+            self._ending, self._created_at = job.ending, job.created_at
+            self._stored_program, self._saved_run = job.program, job.run_state
+            self._request = job.request if job.program is None else None
+            options, backend, estimator_id = job.options, job.backend, job.estimator_id
+            row = pending_batch(session, job.id)
+            self._batch = Batch.from_bytes(row.draws) if row else None
+            self._ticket = _ticket_of(row) if row else None
+        assert options is not None and estimator_id is not None
+        self._options = RunOptions.from_json(options)
+        self._estimator = services.estimators.load(estimator_id)
+        self._device = open_device(backend, services.ibm_account)
+
+    def take_turn(self) -> None:
+        try:
+            program = self._program()
+        except DeviceUnreachable as fault:
+            self._wait_for_device(fault)
+            return
+        limits = self._device.batch_limits(program)
+        run = FidelityRun(self._estimator, self._options, limits, self._saved_run)
+        if self._batch is None:
+            self._commit(run, None)
+        while self._batch is not None and self._ticket is not None:
+            try:
+                outcome = self._step(program, self._batch, self._ticket)
+            except _Interrupted:
+                continue
+            except DeviceError as error:
+                # The device has already cancelled what it could.
+                with self._lease.transaction() as (session, job):
+                    finish_job(session, job, "failed", str(error))
+                log.warning("The job failed: %s", error)
+                return
+            if isinstance(outcome, Waiting):
+                self._pause(outcome)
+                return
+            if outcome is not None:
+                run.absorb(self._batch, outcome)
+            self._commit(run, outcome)
+            if self._batch is not None and self._others_are_waiting():
+                self._give_way()
+                return
+
+    def _program(self) -> Program:
+        if self._stored_program is None:
+            request = JobRequest.model_validate(self._request)
+            target = Target(state=self._estimator.state)
+            if request.target is not None:
+                target = parse_target(request.target.model_dump())
+            program = self._device.compile(build_experiment(request, target, self._device))
+            self._stored_program = program.to_bytes()
+            with self._lease.transaction() as (_, job):
+                job.program, job.calibrated_at = self._stored_program, program.calibrated_at
+                job.qubits = None if program.qubits is None else list(program.qubits)
+                job.approximations = list(program.approximations)
+                mark_progress(job)
+        # Always the stored form, so that a resumed job runs exactly what an undisturbed one does.
+        return Program.from_bytes(self._stored_program)
+
+    def _step(self, program: Program, batch: Batch, ticket: Ticket) -> BatchResult | Waiting | None:
+        record = partial(self._record_ticket, batch.index)
+        if self._ending is not None:
+            return self._device.withdraw(batch, ticket, record)
+        return self._device.advance(program, batch, ticket, record)
+
+    def _record_ticket(self, index: int, ticket: Ticket) -> None:
+        with self._lease.transaction() as (session, job):
+            # Stopping here, before the ticket is stored, forestalls any further submission.
+            if job.ending != self._ending and not ticket.remote_job_ids:
+                self._ending = job.ending
+                raise _Interrupted
+            session.get_one(BatchRow, (job.id, index)).ticket = asdict(ticket)
+            _sum_tickets(session, job)
+        self._ticket = ticket
+
+    def _commit(self, run: FidelityRun, result: BatchResult | None) -> None:
+        """Store the batch in hand, if it has a result, and record the next one or end the job."""
+        progress, saved, fault = run.progress(), run.save(), None
+        try:
+            following = run.next_batch()
+        except DeviceError as error:
+            following, fault = None, str(error)
+        with self._lease.transaction() as (session, job):
+            record_progress(job, progress)
+            job.run_state = saved
+            mark_progress(job)
+            if self._batch is not None and result is not None:
+                row = session.get_one(BatchRow, (job.id, self._batch.index))
+                row.result, row.finished_at = result.to_bytes(), func.now()
+                row.shots_done, row.estimate = job.shots_done, job.estimate
+                row.mitigated = job.mitigated
+            self._batch = self._ticket = None
+            if progress.stop_reason is not None:
+                finish_job(session, job, "succeeded")
+            elif job.ending is not None:
+                finish_job(session, job, job.ending, job.error)
+            elif following is None:
+                finish_job(session, job, "failed", fault)
+            else:
+                self._batch, self._ticket = following, Ticket(tag=_tag(job.id, following.index))
+                session.add(_new_row(job.id, following, self._ticket))
+                job.phase = "submitting" if job.lane == Lane.REMOTE else "measuring"
+                job.phase_detail = None
+        if self._batch is None:
+            log.info("The job ended as %s after %d shots.", job.status, job.shots_done)
+
+    def _pause(self, waiting: Waiting) -> None:
+        with self._lease.transaction() as (_, job):
+            job.phase = waiting.phase if job.ending is None else "cancelling"
+            job.phase_detail = waiting.detail
+            release(job, due_in=waiting.seconds if job.ending == self._ending else 0)
+
+    def _wait_for_device(self, fault: DeviceUnreachable) -> None:
+        account = self._services.ibm_account
+        waited = (datetime.now(UTC) - self._created_at).total_seconds()
+        if account is None or waited > account.deadline_seconds:
+            raise DeviceError(f"{fault} Nothing was spent. Submit again when IBM is back.")
+        seconds = max(min(waited, 32 * account.poll_seconds), account.poll_seconds)
+        self._pause(
+            Waiting(seconds=max(seconds, fault.retry_after), phase="retrying", detail=str(fault))
+        )
+
+    def _others_are_waiting(self) -> bool:
+        if self._device.kind == "hardware" or time.monotonic() < self._turn_ends:
+            return False
+        return self._services.queue.has_waiting(Lane.NEW, Lane.LONG)
+
+    def _give_way(self) -> None:
+        with self._lease.transaction() as (_, job):
+            job.lane = Lane.LONG
+            release(job, due_in=0)
+        self._services.wake(job)
+
+
+def _tag(job_id: UUID, index: int) -> str:
+    return f"oasis-{job_id}-{index}"
+
+
+def _new_row(job_id: UUID, batch: Batch, ticket: Ticket) -> BatchRow:
+    return BatchRow(
+        job_id=job_id,
+        index=batch.index,
+        draws=batch.to_bytes(),
+        ticket=asdict(ticket),
+        ordered_shots=batch.shots + batch.calibration_shots,
+    )
+
+
+def _ticket_of(row: BatchRow) -> Ticket:
+    return Ticket(**{**row.ticket, "remote_job_ids": tuple(row.ticket["remote_job_ids"])})
+
+
+def _sum_tickets(session: Session, job: JobRow) -> None:
+    rows = session.scalars(select(BatchRow).filter_by(job_id=job.id).order_by(BatchRow.index))
+    tickets = [_ticket_of(row) for row in rows]
+    usage = [ticket.qpu_seconds for ticket in tickets if ticket.qpu_seconds is not None]
+    job.ibm_job_ids = [remote_id for ticket in tickets for remote_id in ticket.remote_job_ids]
+    job.qpu_seconds = sum(usage) if usage else None
