@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 from urllib.parse import urlsplit
@@ -9,6 +10,10 @@ from urllib.parse import urlsplit
 from oasis_dfe.errors import InputError
 
 _PREFIX = "OASIS_IBM_"
+_KEY = re.compile(r"[!#-&(-z|~]+")
+"""Printable ASCII, but no space, quote or brace: those are left over from a configuration file."""
+_CRN = re.compile(r"crn(:[\w./-]*){7,}", re.ASCII)
+_LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,22 +32,29 @@ class IbmAccount:
     """How long one batch may take, IBM's queue included."""
     listing_lag_seconds: float = 300.0
     """How long an accepted job may be missing from IBM's job list."""
-    jobs_per_minute: float = 5.0
+    jobs_per_minute: int = 5
 
     def __post_init__(self) -> None:
         # The value is never printed: a mistyped token is still nearly the token.
-        if not (self.token and self.token.isascii() and self.token.isprintable()):
-            raise InputError(f"{_PREFIX}TOKEN must be an IBM Cloud API key, on one line.")
-        if not self.instance:
+        if not _KEY.fullmatch(self.token):
             raise InputError(
-                f"Set {_PREFIX}INSTANCE to the CRN of the instance that should pay for the jobs."
+                f"{_PREFIX}TOKEN must be an IBM Cloud API key, without quotes or spaces."
             )
-        if self.url is not None and urlsplit(self.url).scheme not in ("http", "https"):
+        if not self.instance or (self.has_crn and not _CRN.fullmatch(self.instance)):
+            raise InputError(
+                f"Set {_PREFIX}INSTANCE to the name or the whole CRN of the instance that should "
+                "pay for the jobs."
+            )
+        if self.url is not None and not _is_private_in_transit(self.url):
             raise InputError(f"{_PREFIX}URL must start with https://, but is {self.url!r}.")
         for setting in fields(self):
             value = getattr(self, setting.name)
             if setting.type in (int, float) and not 0 < value < math.inf:
                 raise InputError(f"{_variable(setting.name)} must be above 0, but is {value!r}.")
+
+    @property
+    def has_crn(self) -> bool:
+        return self.instance.startswith("crn:")
 
     @classmethod
     def from_environment(cls) -> Self | None:
@@ -54,6 +66,11 @@ class IbmAccount:
             if text := os.environ.get(_variable(setting.name), "").strip():
                 values[setting.name] = _convert(setting.name, text, setting.type)
         return cls(**values)
+
+
+def _is_private_in_transit(url: str) -> bool:
+    parts = urlsplit(url)
+    return parts.scheme == "https" or (parts.scheme == "http" and parts.hostname in _LOOPBACK)
 
 
 def _variable(name: str) -> str:

@@ -1,5 +1,27 @@
-"""The fault that waiting may mend. The other kind is `oasis_dfe.errors.DeviceError`."""
+"""What can go wrong at IBM: faults that waiting may mend, and `DeviceError`s that it will not."""
+
+from oasis_dfe.errors import DeviceError
 
 
 class DeviceUnreachable(RuntimeError):
     """IBM did not answer, or answered with a passing fault. Try again later."""
+
+    def __init__(self, message: str, *, retry_after: float = 0.0) -> None:
+        super().__init__(message)
+        self.retry_after = retry_after
+
+
+class NotAccepted(DeviceUnreachable):
+    """A passing fault after which the request has certainly had no effect."""
+
+
+class Refused(DeviceError):
+    """IBM understood the request and turned it down, so it had no effect."""
+
+    def __init__(self, message: str, *, status: int) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class AccessDenied(DeviceError):
+    """The API key is no good, so nothing can be submitted, read or cancelled."""

@@ -1,0 +1,79 @@
+"""An IBM Quantum device behind the `Device` interface."""
+
+from dataclasses import replace
+from http import HTTPStatus
+
+from qiskit_ibm_runtime import IBMBackend
+
+from oasis_dfe.batch import Batch, BatchLimits, BatchResult
+from oasis_dfe.circuits.compile import check_for_backend, compile_for_backend, describe_chip
+from oasis_dfe.devices import cost
+from oasis_dfe.devices.base import (
+    Chip,
+    Device,
+    DeviceInfo,
+    Experiment,
+    RecordTicket,
+    Ticket,
+    Waiting,
+)
+from oasis_dfe.devices.ibm.account import IbmAccount
+from oasis_dfe.devices.ibm.client import connect
+from oasis_dfe.devices.ibm.errors import Refused
+from oasis_dfe.devices.ibm.remote_batch import RemoteBatch
+from oasis_dfe.devices.program import Program
+from oasis_dfe.errors import InputError
+
+_MAX_SHOTS = 5_000_000
+"""Half of the executions that IBM allows a job. The rest is room for the calibration."""
+_MAX_RESULT_BITS = 200_000_000
+"""IBM fails very large results, at a size that it does not state. This is 25 MB."""
+
+
+def list_ibm_devices(account: IbmAccount) -> list[DeviceInfo]:
+    return list(connect(account).devices())
+
+
+class IbmDevice(Device):
+    kind = "hardware"
+
+    def __init__(self, name: str, account: IbmAccount) -> None:
+        self.name = name
+        self._client = connect(account)
+
+    def check(self, experiment: Experiment) -> None:
+        check_for_backend(experiment, self._backend())
+
+    def compile(self, experiment: Experiment) -> Program:
+        program = compile_for_backend(experiment, self._backend())
+        # Kept with the program, so that changing the setting cannot recut a job that is under way.
+        options = program.options | {"max_draws": self._client.account.max_draws}
+        return replace(program, options=options)
+
+    def batch_limits(self, program: Program) -> BatchLimits:
+        max_shots = min(_MAX_SHOTS, _MAX_RESULT_BITS // len(program.measured))
+        return BatchLimits(max_draws=program.options["max_draws"], max_shots=max_shots, queued=True)
+
+    def advance(
+        self, program: Program, batch: Batch, ticket: Ticket, record: RecordTicket
+    ) -> BatchResult | Waiting:
+        return RemoteBatch(self._client, self.name, batch, ticket, record).advance(program)
+
+    def withdraw(
+        self, batch: Batch, ticket: Ticket, record: RecordTicket
+    ) -> BatchResult | Waiting | None:
+        return RemoteBatch(self._client, self.name, batch, ticket, record).withdraw()
+
+    def chip(self) -> Chip:
+        return describe_chip(self._backend())
+
+    def qpu_seconds(self, *, batches: int, shots: int) -> float:
+        return cost.qpu_seconds(batches=batches, shots=shots)
+
+    def _backend(self) -> IBMBackend:
+        try:
+            return self._client.backend(self.name)
+        except Refused as refusal:
+            if refusal.status == HTTPStatus.NOT_FOUND:
+                raise InputError(str(refusal), field="backend") from None
+            raise

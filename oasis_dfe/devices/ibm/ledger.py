@@ -1,0 +1,86 @@
+"""What is known about a batch's IBM jobs, kept in its ticket so that any process can go on."""
+
+import hashlib
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from oasis_dfe.devices.base import RecordTicket, Ticket
+from oasis_dfe.errors import DeviceError
+
+_FORMAT = 1
+_MAX_TAG_LENGTH = 86
+_MAX_STRIKES = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Notes:
+    """The stored form of `Ticket.notes`. Times are Unix seconds."""
+
+    started_at: float
+    attempts: int = 0
+    """Submissions that IBM accepted, or may have."""
+    in_doubt: bool = False
+    """The last submission may have made a job that has not been seen yet."""
+    listed_by: float = 0.0
+    """When the last submission's job must be in IBM's list, if there is one."""
+    stopped: tuple[str, ...] = ()
+    """Surplus jobs that are known to be over."""
+    faults: int = 0
+    """Passing faults in a row, for the back-off."""
+    strikes: int = 0
+    usage_polls: int = 0
+    failure: str | None = None
+    """The batch has failed, and this is raised once its jobs are cancelled."""
+
+
+class Ledger:
+    """A ticket whose every change is recorded before the caller goes on."""
+
+    def __init__(self, ticket: Ticket, record: RecordTicket, *, now: float) -> None:
+        stored: dict[str, Any] = {"started_at": now, **ticket.notes}
+        if (version := stored.pop("version", _FORMAT)) > _FORMAT:
+            raise DeviceError(
+                f"This batch's ticket has format {version}, and this release reads formats up to "
+                f"{_FORMAT}. Upgrade oasis-dfe."
+            )
+        stored.pop("submitted", None)
+        stored["stopped"] = tuple(stored.get("stopped", ()))
+        self.notes = Notes(**stored)
+        self.ticket = ticket
+        self._record = record
+
+    @property
+    def tag(self) -> str:
+        tag = self.ticket.tag
+        return tag if len(tag) <= _MAX_TAG_LENGTH else hashlib.sha256(tag.encode()).hexdigest()
+
+    @property
+    def job_ids(self) -> tuple[str, ...]:
+        """In the order in which they became known. The first is the one whose result counts."""
+        return self.ticket.remote_job_ids
+
+    def forgive(self) -> bool:
+        """Count a fault that may or may not pass, and say whether it deserves another try."""
+        self.update(strikes=self.notes.strikes + 1)
+        return self.notes.strikes <= _MAX_STRIKES
+
+    def update(
+        self, *, found: tuple[str, ...] = (), qpu_seconds: float | None = None, **changes: Any
+    ) -> None:
+        """Record the changes, if they change anything."""
+        notes = replace(self.notes, **changes)
+        job_ids = tuple(dict.fromkeys(self.job_ids + found))
+        ticket = replace(
+            self.ticket,
+            remote_job_ids=job_ids,
+            qpu_seconds=self.ticket.qpu_seconds if qpu_seconds is None else qpu_seconds,
+            notes={
+                **asdict(notes),
+                "stopped": list(notes.stopped),
+                "version": _FORMAT,
+                "submitted": bool(job_ids or notes.attempts),
+            },
+        )
+        if ticket != self.ticket:
+            self._record(ticket)
+        self.ticket, self.notes = ticket, notes
