@@ -1,0 +1,58 @@
+"""Fidelity checks for quantum devices, in few shots and with error bars that hold.
+
+The names in `__all__` are the library's whole public surface. Each is imported on first use, since
+Qiskit, SciPy and Numba take seconds to load.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from oasis_dfe.counts.analysis import Analysis, analyze
+    from oasis_dfe.devices.base import Noise
+    from oasis_dfe.errors import DeviceError, InputError, LimitError
+    from oasis_dfe.estimators.unitary import build_unitary_estimator
+    from oasis_dfe.run.check import CheckResult, check
+    from oasis_dfe.run.estimator_cache import make_estimator
+    from oasis_dfe.run.progress import Progress
+    from oasis_dfe.statistics.diagnosis import Diagnosis
+    from oasis_dfe.statistics.estimate import Estimate
+
+__all__ = [
+    "Analysis",
+    "CheckResult",
+    "DeviceError",
+    "Diagnosis",
+    "Estimate",
+    "InputError",
+    "LimitError",
+    "Noise",
+    "Progress",
+    "analyze",
+    "build_unitary_estimator",
+    "check",
+    "make_estimator",
+]
+
+_MODULES = {
+    "counts.analysis": ("Analysis", "analyze"),
+    "devices.base": ("Noise",),
+    "errors": ("DeviceError", "InputError", "LimitError"),
+    "estimators.unitary": ("build_unitary_estimator",),
+    "run.check": ("CheckResult", "check"),
+    "run.estimator_cache": ("make_estimator",),
+    "run.progress": ("Progress",),
+    "statistics.diagnosis": ("Diagnosis",),
+    "statistics.estimate": ("Estimate",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

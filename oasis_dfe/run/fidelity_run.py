@@ -34,7 +34,7 @@ class _Spent:
     batches: int = 0
     empty_in_a_row: int = 0
     shots_per_draw: int | None = None
-    """As the first batch asked, so that a replay needs no knowledge of the device."""
+    """As the latest batch asked, so that a replay needs no knowledge of the device."""
 
 
 class FidelityRun:
@@ -68,7 +68,14 @@ class FidelityRun:
                 f"The device returned no shots for {spent.empty_in_a_row} batches in a row. "
                 "Check its status, or try another backend."
             )
-        draws, round_sizes = self._size_next_batch(), None
+        position = sizing.Position(
+            batches=spent.batches,
+            shots_per_draw=self._shots_per_draw,
+            done=spent.shots,
+            needed=self._shots_needed(),
+        )
+        draws, shots_per_draw = sizing.size_batch(options, self._limits, position)
+        round_sizes = None
         if options.schedule is None:
             rng = random_stream(options.seed, Stream.SETTINGS, spent.batches)
             settings = self._estimator.draw(rng, draws)
@@ -78,7 +85,7 @@ class FidelityRun:
             index=spent.batches,
             settings=settings,
             axes=self._estimator.axes,
-            shots_per_draw=self._shots_per_draw,
+            shots_per_draw=shots_per_draw,
             seed=device_seed(options.seed, spent.batches),
             calibration_shots=options.calibration_shots if self._awaits_calibration() else 0,
             round_sizes=round_sizes,
@@ -107,7 +114,7 @@ class FidelityRun:
             calibration_shots=spent.calibration_shots + calibrated,
             batches=spent.batches + 1,
             empty_in_a_row=0 if result.shots else spent.empty_in_a_row + 1,
-            shots_per_draw=spent.shots_per_draw or int(batch.shots_per_draw),
+            shots_per_draw=int(batch.shots_per_draw),
         )
 
     def progress(self) -> Progress:
@@ -176,36 +183,27 @@ class FidelityRun:
             return "schedule"
         return "budget" if options.shots - self._spent.shots < self._shots_per_draw else None
 
-    def _size_next_batch(self) -> int:
+    def _shots_needed(self) -> int:
+        """The further shots that should meet the goal, or else end the budget."""
         options, shots_per_draw = self._options, self._shots_per_draw
-        left = (options.shots - self._spent.shots) // shots_per_draw
-        units_left, draws_a_unit = left, 1.0
+        left = options.shots - self._spent.shots
+        if not options.goal.stops_early:
+            return left
+        units_left, shots_a_unit = left // shots_per_draw, float(shots_per_draw)
         if options.schedule is not None:
             rounds = options.schedule.num_rounds
             units_left = rounds - self._units_done
-            draws_a_unit = self._scheduled_estimator().expected_shots(options.schedule) / rounds
-        if not options.goal.stops_early:
-            needed = left
-        elif self._raw is None or not self._units_done:
-            units = sizing.predict_draws(
+            shots_a_unit = self._scheduled_estimator().expected_shots(options.schedule) / rounds
+        if self._raw is None or not self._units_done:
+            units = sizing.predict_units(
                 self._profile, options, shots_per_draw, sizing.PRIOR_FIDELITY
             )
-            needed = math.ceil(units * draws_a_unit)
         else:
             sequence = self._raw.sequence
             units = options.goal.draws_needed(
                 sequence, mean=sequence.moments.mean, variance=sequence.variance, at_most=units_left
             )
-            needed = math.ceil(units * draws_a_unit)
-        return sizing.size_batch(
-            options,
-            self._limits,
-            shots_per_draw=shots_per_draw,
-            index=self._spent.batches,
-            done=self._spent.draws,
-            left=left,
-            needed=needed,
-        )
+        return min(left, math.ceil(units * shots_a_unit))
 
     def _scheduled_estimator(self) -> ScheduledEstimator:
         if not isinstance(self._estimator, ScheduledEstimator):

@@ -32,32 +32,37 @@ def plan_run(
     *,
     fidelity: float,
     scheduled_shots: float | None = None,
+    prior: ScoreProfile | None = None,
 ) -> RunPlan:
     """Forecast a run whose scores spread as `profile` says, around `fidelity`.
 
     With a schedule, `scheduled_shots` is its expected total; by default, the cap is assumed.
+    `prior` is the profile at its default noise, by which a run sizes its first batch and its draws.
     """
-    shots_per_draw = sizing.choose_shots_per_draw(profile, options, limits)
-    budget_draws, draws_a_unit = options.shots // shots_per_draw, 1.0
+    prior = prior or profile
+    shots_per_draw = sizing.choose_shots_per_draw(prior, options, limits)
+    shots_a_unit, most_shots = float(shots_per_draw), options.shots
     if options.schedule is not None:
-        draws_a_unit = (scheduled_shots or options.shots) / options.schedule.num_rounds
-    needed = math.ceil(
-        sizing.predict_draws(profile, options, shots_per_draw, fidelity) * draws_a_unit
+        most_shots = min(most_shots, math.ceil(scheduled_shots or most_shots))
+        shots_a_unit = (scheduled_shots or most_shots) / options.schedule.num_rounds
+    guessed, needed = (
+        math.ceil(sizing.predict_units(scores, options, shots_per_draw, mean) * shots_a_unit)
+        for scores, mean in ((prior, sizing.PRIOR_FIDELITY), (profile, fidelity))
     )
-    batches, draws = _count_batches(options, limits, shots_per_draw, budget_draws, needed)
-    if options.schedule is not None:
-        draws = min(draws, math.ceil(options.schedule.num_rounds * draws_a_unit))
+    if not options.goal.stops_early:
+        guessed = options.shots
+    end = _rehearse(options, limits, shots_per_draw, guessed, min(needed, most_shots))
+    shots = min(end.done, most_shots)
     low, high = sizing.start_sequence(profile, options, shots_per_draw).forecast(
-        np.array([draws / draws_a_unit]),
+        np.array([shots / shots_a_unit]),
         mean=fidelity,
-        variance=profile.between_variance
-        + profile.within_variance / max(shots_per_draw, draws_a_unit),
+        variance=profile.variance(max(1, round(shots_a_unit))),
     )
     return RunPlan(
-        shots=draws * shots_per_draw,
+        shots=shots,
         shots_for_precision=_shots_for_precision(profile, options, shots_per_draw, fidelity),
-        shots_per_draw=shots_per_draw,
-        batches=batches,
+        shots_per_draw=end.shots_per_draw,
+        batches=end.batches,
         half_width=float(high[0] - low[0]) / 2,
     )
 
@@ -68,25 +73,24 @@ def _shots_for_precision(
     if options.precision is None:
         return None
     unlimited = replace(options, shots=_ENDLESS_BUDGET, threshold=None, schedule=None)
-    return shots_per_draw * sizing.predict_draws(profile, unlimited, shots_per_draw, fidelity)
+    return shots_per_draw * sizing.predict_units(profile, unlimited, shots_per_draw, fidelity)
 
 
-def _count_batches(
-    options: RunOptions, limits: BatchLimits, shots_per_draw: int, budget: int, needed: int
-) -> tuple[int, int]:
-    """The batches and draws that the run's own sizing spends on reaching `needed` draws."""
-    full = max(1, min(limits.max_draws, limits.max_shots // shots_per_draw))
-    needed, batches, done = min(needed, budget), 0, 0
-    while done < needed:
-        draws = sizing.size_batch(
-            options,
-            limits,
+def _rehearse(
+    options: RunOptions, limits: BatchLimits, shots_per_draw: int, guessed: int, needed: int
+) -> sizing.Position:
+    """Where the run's own sizing ends if it starts from `guessed` and takes `needed` shots."""
+    at = sizing.Position(batches=0, shots_per_draw=shots_per_draw, done=0, needed=guessed)
+    while at.done < needed and options.shots - at.done >= at.shots_per_draw:
+        draws, shots_per_draw = sizing.size_batch(options, limits, at)
+        shots, repeats = draws * shots_per_draw, 1
+        if at.done and draws == min(limits.max_draws, limits.max_shots // shots_per_draw):
+            repeats = max(1, at.needed // shots)  # A long run is full batches until near its end.
+        done = at.done + repeats * shots
+        at = sizing.Position(
+            batches=at.batches + repeats,
             shots_per_draw=shots_per_draw,
-            index=batches,
             done=done,
-            left=budget - done,
             needed=needed - done,
         )
-        repeats = max(1, (needed - done) // full) if draws == full else 1
-        batches, done = batches + repeats, done + repeats * draws
-    return batches, done
+    return at

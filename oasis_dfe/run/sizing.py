@@ -1,7 +1,7 @@
 """How to cut a budget into batches. Running a job and planning one share these rules."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from oasis_dfe.batch import BatchLimits
 from oasis_dfe.errors import InputError
@@ -14,7 +14,8 @@ PRIOR_FIDELITY = 0.9
 """What sizing assumes until the first shots come back."""
 
 _QUEUED_BATCHES = 4
-_FIRST_SHOTS = (100, 1000)
+_FEWEST_SHOTS = 100
+_LARGEST_FIRST_BATCH = 1000
 _DOUBLINGS = 5
 
 
@@ -43,7 +44,7 @@ def unit_range(offset: float, low: float, high: float, options: RunOptions) -> t
     return float(min(low / (1 - offset), 1)), float(max(high / (1 - offset), 1))
 
 
-def predict_draws(
+def predict_units(
     profile: ScoreProfile, options: RunOptions, shots_per_draw: int, fidelity: float
 ) -> int:
     """The draws or rounds that a run should take, within its budget."""
@@ -85,62 +86,73 @@ def _fewest_for_precision(
     for batches in (2, _QUEUED_BATCHES):
         count = 1
         while count < filling:
-            if predict_draws(profile, precise, count, PRIOR_FIDELITY) <= batches * limits.max_draws:
+            if predict_units(profile, precise, count, PRIOR_FIDELITY) <= batches * limits.max_draws:
                 return count
             count = math.ceil(count * 1.3)
     return filling
 
 
-def size_batch(
-    options: RunOptions,
-    limits: BatchLimits,
-    *,
-    shots_per_draw: int,
-    index: int,
-    done: int,
-    left: int,
-    needed: int,
-) -> int:
-    """The next batch's draws, from those `done`, `left` in the budget and `needed` for the goal."""
-    calibration = options.calibration_shots if limits.queued and not done else 0
-    most = max(1, min(limits.max_draws, (limits.max_shots - calibration) // shots_per_draw))
+@dataclass(frozen=True, kw_only=True)
+class Position:
+    """Where a run stands, in shots."""
+
+    batches: int
+    shots_per_draw: int
+    done: int
+    needed: int
+    """The further shots that should meet the goal or end the budget."""
+
+
+def size_batch(options: RunOptions, limits: BatchLimits, position: Position) -> tuple[int, int]:
+    """The next batch's draws and shots per draw."""
+    left, shots_per_draw = options.shots - position.done, position.shots_per_draw
+    room = limits.max_shots
     if limits.queued:
-        wanted = _size_queued(options, most, index=index, done=done, left=left, needed=needed)
+        room -= 0 if position.done else options.calibration_shots
+        shots_per_draw = _revise_shots_per_draw(options, limits, position)
+        wanted = _size_queued(options, position, min(room, limits.max_draws * shots_per_draw))
     else:
-        wanted = _size_simulated(options, shots_per_draw, done=done, left=left, needed=needed)
-    return max(1, min(math.ceil(wanted), left, most))
+        wanted = _size_simulated(options, position)
+    draws = min(math.ceil(wanted / shots_per_draw), min(left, room) // shots_per_draw)
+    return max(1, min(draws, limits.max_draws)), shots_per_draw
 
 
-def _size_simulated(
-    options: RunOptions, shots_per_draw: int, *, done: int, left: int, needed: int
-) -> float:
+def _revise_shots_per_draw(options: RunOptions, limits: BatchLimits, position: Position) -> int:
+    """If the first batch shows a noisier state than was assumed, the rest must still fit."""
+    is_free = options.shots_per_draw is None and options.schedule is None
+    if position.batches != 1 or options.precision is None or not is_free:
+        return position.shots_per_draw
+    fitting = math.ceil(1.2 * position.needed / ((_QUEUED_BATCHES - 1) * limits.max_draws))
+    return max(position.shots_per_draw, min(fitting, limits.max_shots))
+
+
+def _size_simulated(options: RunOptions, position: Position) -> float:
     """Double each time: a dashboard sees the estimate settle, and the overhead stays small."""
-    first_shots = (done + left) * shots_per_draw / (2**_DOUBLINGS - 1)
-    first = math.ceil(min(max(first_shots, _FIRST_SHOTS[0]), _FIRST_SHOTS[1]) / shots_per_draw)
+    done, needed, left = position.done, position.needed, options.shots - position.done
+    first = min(max(options.shots / (2**_DOUBLINGS - 1), _FEWEST_SHOTS), _LARGEST_FIRST_BATCH)
     if options.threshold is not None:
-        first = min(first, math.ceil(2 * _FIRST_SHOTS[0] / shots_per_draw))
-    # The need for a threshold rests on the distance to it, which is only roughly known.
+        first = min(first, 2 * _FEWEST_SHOTS)
+    # A distant goal is only roughly known, and a threshold's more so: stop short and look again.
+    is_distant = options.goal.stops_early and 0.15 * done < needed < left
+    aim = needed * (0.85 if is_distant else 1.02)
     least_step = done * (0.04 if options.threshold is None else 0.25)
-    wanted = min(done + first, max(1.02 * needed, least_step, _FIRST_SHOTS[0] / shots_per_draw))
-    return left if left <= 1.25 * wanted else wanted
+    wanted = min(done + first, max(aim, least_step, _FEWEST_SHOTS))
+    return left if left <= 1.15 * wanted else wanted
 
 
-def _size_queued(
-    options: RunOptions, most: int, *, index: int, done: int, left: int, needed: int
-) -> float:
+def _size_queued(options: RunOptions, position: Position, full_batch: int) -> float:
     """Every batch waits in a queue, so aim a little past the need, and further each time."""
+    done, needed, left = position.done, position.needed, options.shots - position.done
     if not options.goal.stops_early:
         return left
-    later_batches = max(0, _QUEUED_BATCHES - 1 - index)
+    later_batches = max(0, _QUEUED_BATCHES - 1 - position.batches)
     if not done:
-        wanted = left / 8 if options.threshold is not None else float(left)
-        wanted = max(min(wanted, 0.6 * needed), min(_FIRST_SHOTS[0], left / 2))
+        wanted = min(0.6 * needed, left if options.threshold is None else left / 8)
+        wanted = max(wanted, min(_FEWEST_SHOTS * position.shots_per_draw, left / 2))
     else:
-        wanted = max(needed * (1.1 if later_batches > 1 else 1.5), 0.1 * done)
+        wanted = max(needed * (1.1 if later_batches else 1.5), 0.1 * done)
         if options.threshold is not None and later_batches > 1:
             wanted = min(wanted, 3 * done)
     if options.precision is None:
-        wanted = max(wanted, left - later_batches * most)
-    elif not later_batches:
-        wanted = max(wanted, 0.5 * done)
+        wanted = max(wanted, left - later_batches * full_batch)
     return left if left <= 1.1 * wanted else wanted

@@ -117,8 +117,22 @@ class ConfidenceSequence:
         mean = min(max(mean, 0.0), 1.0)
         stakes = self.betting.stakes(mean, max(variance, 1e-12))
         more = more_draws[:, None, None]
-        gains = self.gains + more * (SIDES * stakes * mean - stakes**2 * variance / 2)
+        steps, chances = self._two_point_model(mean, variance)
+        growth = np.log1p((SIDES * stakes)[..., None] * steps) @ chances + SIDES * stakes * mean
+        gains = self.gains + more * growth
         return fit_to_unit_range(mean, *self._solve(gains, self.staked + more * stakes))
+
+    def _two_point_model(self, mean: float, variance: float) -> tuple[FloatArray, FloatArray]:
+        """The least skewed steps from the mean that fit the range, and their probabilities.
+
+        Near fidelity 1 the variance comes from rare, large drops, which cost a bet more.
+        """
+        room_below = max(mean - self.betting.lowest, 1e-12)
+        room_above = max(self.betting.highest - mean, 1e-12)
+        variance = max(variance, 1e-24)
+        down = min(variance / min(math.sqrt(variance), room_above), room_below)
+        up = min(variance / down, room_above)
+        return np.array([-down, up]), np.array([up, down]) / (up + down)
 
     def _solve(self, gains: FloatArray, staked: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Where each side's total wealth falls to the level that refutes a value.

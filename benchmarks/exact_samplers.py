@@ -1,0 +1,141 @@
+"""Outcomes drawn from exact distributions, thousands of times faster than simulating circuits.
+
+Nothing here uses the estimators' own algebra, so it is an independent truth for them.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from oasis_dfe.arrays import ByteArray, ComplexArray, FloatArray
+from oasis_dfe.batch import Batch, BatchResult
+from oasis_dfe.run.fidelity_run import FidelityRun
+from oasis_dfe.settings import IGNORED, PAULI_AXES, Y, Z
+from oasis_dfe.targets.states import GhzState, WState
+
+PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+Readout = tuple[float, float] | FloatArray
+"""P(1|0) and P(0|1), for all qubits or as a row for each."""
+
+
+class Sampler(ABC):
+    fidelity: float
+    readout: Readout
+
+    @abstractmethod
+    def measure(self, rng: np.random.Generator, settings: ByteArray) -> ByteArray:
+        """One shot for each row, without readout error."""
+
+    def run(self, batch: Batch) -> BatchResult:
+        rng = np.random.default_rng(batch.seed)
+        draws, n = batch.settings.shape
+        bits = self.measure(rng, np.repeat(batch.settings, batch.shots_per_draw, axis=0))
+        rates = np.broadcast_to(self.readout, (n, 2))
+        if rates.any():
+            bits ^= rng.random(bits.shape) < np.where(bits, rates[:, 1], rates[:, 0])
+        calibration = None
+        if batch.calibration_shots:
+            shots = batch.calibration_shots // 2
+            up, down = rng.binomial(shots, rates).T
+            calibration = np.stack([shots - up, up, down, shots - down], axis=1).reshape(n, 2, 2)
+        outcomes = bits.reshape(draws, batch.shots_per_draw, n)
+        return BatchResult(outcomes=outcomes, calibration=calibration)
+
+    def steps(self, run: FidelityRun) -> Iterator[Batch]:
+        """Drive a run, pausing after each batch is absorbed."""
+        while (batch := run.next_batch()) is not None:
+            run.absorb(batch, self.run(batch))
+            yield batch
+
+
+class DensitySampler(Sampler):
+    """Any state of a few qubits."""
+
+    def __init__(
+        self,
+        rho: ComplexArray,
+        target: ComplexArray,
+        *,
+        axes: FloatArray = PAULI_AXES,
+        readout: Readout = (0.0, 0.0),
+    ) -> None:
+        self.fidelity = float(np.clip(np.vdot(target, rho @ target).real.round(12), 0, 1))
+        self.readout = readout
+        self._n, self._num_axes = len(rho).bit_length() - 1, len(axes)
+        along = np.einsum("ap,pij->aij", axes, PAULIS)
+        projectors = np.stack([np.eye(2) + along, np.eye(2) - along], axis=1) / 2
+        table = rho[None, None]
+        for _ in range(self._n):
+            settings, outcomes, rest = *table.shape[:2], table.shape[2] // 2
+            table = table.reshape(settings, outcomes, 2, rest, 2, rest)
+            table = np.einsum("abji,soirjc->saobrc", projectors, table)
+            table = table.reshape(settings * len(axes), outcomes * 2, rest, rest)
+        cumulative = np.maximum(table[..., 0, 0].real.round(14), 0).cumsum(axis=1)
+        # Setting k's outcomes share the stretch from k to k + 1, so one search serves all shots.
+        self._edges = (cumulative / cumulative[:, -1:] + np.arange(len(table))[:, None]).ravel()
+        self._bits = (np.arange(len(rho))[:, None] >> np.arange(self._n) & 1).astype(np.uint8)
+
+    def measure(self, rng: np.random.Generator, settings: ByteArray) -> ByteArray:
+        index = np.where(settings == IGNORED, Z, settings) @ self._num_axes ** np.arange(self._n)
+        found = np.searchsorted(self._edges, index + rng.random(len(index)), side="right")
+        return self._bits[found % len(self._bits)]
+
+
+class WideSampler(Sampler):
+    """A depolarized GHZ or W state of any width, in the settings of its own methods."""
+
+    def __init__(
+        self, state: GhzState | WState, depolarizing: float, *, readout: Readout = (0.0, 0.0)
+    ) -> None:
+        self.fidelity = 1 - depolarizing * (1 - 0.5**state.num_qubits)
+        self.readout = readout
+        self._state, self._depolarizing = state, depolarizing
+
+    def measure(self, rng: np.random.Generator, settings: ByteArray) -> ByteArray:
+        shots, n = settings.shape
+        noise = rng.integers(2, size=(shots, n), dtype=np.uint8)
+        along_z = (settings == Z) | (settings == IGNORED)
+        if isinstance(self._state, GhzState):
+            ideal = noise.copy()
+            parity = ideal.sum(axis=1) + (settings == Y).sum(axis=1) // 2
+            ideal[:, 0] ^= parity.astype(np.int64) % 2 == 1
+            ideal = np.where(along_z.all(axis=1, keepdims=True), noise[:, :1], ideal)
+        else:
+            excited = np.arange(n) == rng.integers(n, size=(shots, 1))
+            in_pair = (excited & ~along_z).any(axis=1, keepdims=True)
+            ideal = np.where(along_z, excited, np.where(in_pair, noise[:, :1], noise))
+        mixed = rng.random((shots, 1)) < self._depolarizing
+        return np.where(mixed, noise, ideal).astype(np.uint8)
+
+
+def at_fidelity(target: ComplexArray, fidelity: float) -> ComplexArray:
+    """The target, mixed with white noise on the states orthogonal to it."""
+    pure = np.outer(target, target.conj())
+    return fidelity * pure + (1 - fidelity) * (np.eye(len(target)) - pure) / (len(target) - 1)
+
+
+def through_channels(target: ComplexArray, channels: list[list[ComplexArray]]) -> ComplexArray:
+    """Apply the Kraus operators `channels[i]` to qubit i."""
+    rho = np.outer(target, target.conj())
+    for qubit, channel in enumerate(channels):
+        above, below = np.eye(len(target) >> qubit + 1), np.eye(1 << qubit)
+        operators = [np.kron(np.kron(above, kraus), below) for kraus in channel]
+        rho = sum(operator @ rho @ operator.conj().T for operator in operators)
+    return rho
+
+
+def over_rotated(target: ComplexArray, angle: float = 0.3) -> ComplexArray:
+    """A coherent error: each qubit turns about its own axis."""
+    n = len(target).bit_length() - 1
+    generators = [0.8 * PAULIS[qubit % 2] + 0.6 * PAULIS[2] for qubit in range(n)]
+    turns = [np.cos(angle / 2) * np.eye(2) - 1j * np.sin(angle / 2) * g for g in generators]
+    return through_channels(target, [[turn] for turn in turns])
+
+
+def damped(target: ComplexArray, strongest: float = 0.15) -> ComplexArray:
+    """Amplitude damping that grows from qubit to qubit."""
+    n = len(target).bit_length() - 1
+    rates = strongest * np.arange(1, n + 1) / n
+    channels = [[np.diag([1, (1 - r) ** 0.5]), np.array([[0, r**0.5], [0, 0]])] for r in rates]
+    return through_channels(target, channels)

@@ -1,0 +1,78 @@
+"""A seeded subset of `benchmarks.coverage`."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.coverage_cases import (
+    METHODS,
+    MODES,
+    QUEUED,
+    SIMULATOR,
+    STATES,
+    cached_estimator,
+    depolarized_sampler,
+    finish,
+    measure_coverage,
+)
+from oasis_dfe.run.options import RunOptions
+from oasis_dfe.run.plan import plan_run
+
+CASES = [
+    (method, list(STATES)[k % len(STATES)], list(MODES)[k % len(MODES)])
+    for k, method in enumerate(METHODS)
+]
+
+
+@pytest.mark.parametrize("case", [*CASES, ("oasis-w", "damping", "schedule")], ids=" / ".join)
+def test_intervals_hold_at_every_update(case):
+    assert measure_coverage(*case, runs=100) >= 0.95
+
+
+@pytest.mark.parametrize(
+    ("method", "target"), [*METHODS.items(), ("oasis-w", "w:30"), ("min-variance", "haar:6")]
+)
+def test_at_10_000_shots_the_interval_is_at_most_1_6_normal_ones(method, target):
+    estimator = cached_estimator(method, target)
+    estimate = finish(estimator, RunOptions(seed=1), depolarized_sampler(estimator)).estimate
+    assert 1 < (estimate.fidelity - estimate.low) / (1.96 * estimate.std_error) <= 1.6
+    assert estimate.half_width <= 1.6 * 1.96 * estimate.std_error
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_ghz_reaches_one_percent_within_14_000_shots(seed):
+    estimator = cached_estimator("oasis-ghz", "ghz:20")
+    options = RunOptions(seed=seed, shots=1_000_000, precision=0.01)
+    progress = finish(estimator, options, depolarized_sampler(estimator))
+    assert progress.stop_reason == "precision"
+    assert progress.estimate.half_width <= 0.01
+    assert progress.shots_done <= 14_000
+
+
+@pytest.mark.parametrize("limits", [SIMULATOR, QUEUED], ids=["simulator", "queued"])
+@pytest.mark.parametrize(
+    ("method", "target", "noise", "precision"),
+    [
+        ("oasis-ghz", "ghz:4", 0.1, 0.01),
+        ("oasis-ghz", "ghz:4", 0.01, 0.005),
+        ("oasis-ghz", "ghz:4", 0.5, 0.02),
+        ("tuned-w", "w:4", 0.3, 0.03),
+        ("min-variance", "haar:3", 0.1, 0.03),
+    ],
+)
+def test_plans_predict_the_shots_within_a_quarter(method, target, noise, precision, limits):
+    estimator = cached_estimator(method, target)
+    sampler = depolarized_sampler(estimator, noise)
+    options = RunOptions(seed=0, shots=200_000, precision=precision)
+    plan = plan_run(
+        estimator.profile(noise),
+        options,
+        limits,
+        fidelity=sampler.fidelity,
+        prior=estimator.profile(),
+    )
+    runs = [finish(estimator, replace(options, seed=seed), sampler, limits) for seed in range(7)]
+    assert plan.shots == pytest.approx(np.median([run.shots_done for run in runs]), rel=0.25)
+    assert not limits.queued or max(run.batches_done for run in runs) <= 4
+    assert abs(plan.batches - np.median([run.batches_done for run in runs])) <= 1

@@ -1,0 +1,46 @@
+import json
+
+import numpy as np
+import pytest
+
+from oasis_dfe.errors import InputError
+from oasis_dfe.estimators.base import Schedule
+from oasis_dfe.run.options import RunOptions
+
+SCHEDULE = Schedule(epsilon=0.1, delta=0.2)
+
+
+@pytest.mark.parametrize(
+    ("field", "value"),
+    [
+        ("seed", -1),
+        ("shots", 0),
+        ("shots", 10.5),
+        ("shots", True),
+        ("shots_per_draw", 10_001),
+        ("precision", 0),
+        ("precision", float("nan")),
+        ("threshold", 90),
+        ("confidence", 1),
+        ("confidence", "0.95"),
+        ("calibration_shots", 1),
+    ],
+)
+def test_a_bad_option_is_named_with_its_value(field, value):
+    with pytest.raises(InputError) as caught:
+        RunOptions(**{"seed": 0, field: value})
+    assert caught.value.field == field
+    assert str(value) in str(caught.value)
+
+
+def test_a_schedule_sets_its_own_shots_per_draw():
+    with pytest.raises(InputError, match="Leave out shots_per_draw"):
+        RunOptions(seed=0, schedule=SCHEDULE, shots_per_draw=2)
+
+
+def test_options_survive_storage_but_not_from_a_later_release():
+    options = RunOptions(seed=np.int64(7), precision=np.float32(0.5), schedule=SCHEDULE)
+    stored = json.loads(json.dumps(options.to_json()))
+    assert RunOptions.from_json(stored) == options
+    with pytest.raises(ValueError, match="Upgrade"):
+        RunOptions.from_json(stored | {"version": 2})
