@@ -17,6 +17,9 @@ from oasis_dfe.settings import IGNORED
 from oasis_dfe.targets.states import State
 
 MAX_QUBITS = 10
+PRIOR_DECAY = 0.02
+"""Amplitude damping on each qubit. Without it in the prior, W-like targets get huge weights on
+the outcomes that decay, the commonest real noise, produces."""
 
 
 class DenseWeights(Weights):
@@ -39,7 +42,7 @@ class DenseWeights(Weights):
         ideal = sign_factors(ideal_signs(state.num_qubits))
         expectations = pauli_expectations(state.amplitudes())
         terms = _terms(design.settings)
-        means = (1 - PRIOR_NOISE) * expectations[terms] * (terms > 0)
+        means = (1 - PRIOR_NOISE) * _decayed(expectations)[terms] * (terms > 0)
         inverse_prior = 1 / (dimension * (1 + expand_subsets(means, ideal)))
 
         def precision(entries: FloatArray) -> FloatArray:
@@ -82,6 +85,15 @@ def expand_subsets(rows: FloatArray, factors: FloatArray) -> FloatArray:
     low, high = (reduce(np.kron, part[::-1], np.eye(1)) for part in np.split(factors, [half]))
     partial = (rows.reshape(-1, len(low)) @ low.T).reshape(len(rows), len(high), len(low))
     return np.asarray((high @ partial).reshape(rows.shape))
+
+
+def _decayed(expectations: FloatArray) -> FloatArray:
+    kept = 1 - PRIOR_DECAY
+    transfer = np.diag([1, kept**0.5, kept**0.5, kept])
+    transfer[3, 0] = PRIOR_DECAY
+    for _ in range(len(expectations).bit_length() // 2):
+        expectations = (transfer @ expectations.reshape(4, -1)).T.ravel()
+    return expectations
 
 
 def _cells(counts: MeasuredCounts) -> IntArray:

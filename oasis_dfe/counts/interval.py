@@ -16,6 +16,9 @@ from scipy.special import gammaincinv, ndtri
 from oasis_dfe.arrays import FloatArray, IntArray
 from oasis_dfe.statistics.estimate import Estimate
 
+_ROUNDING = 1e-12
+"""The least margin, so that a perfect run's interval reaches 1 despite rounding."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Spread:
@@ -99,12 +102,12 @@ def make_estimate(mean: float, spread: Spread, confidence: float) -> Estimate:
 def _margin(variance: float, third_cumulant: float, step: float, level: float) -> float:
     """The quantile of Σ Eᵢ·deviationᵢ + E·step, each E an independent unit exponential."""
     deviation = math.sqrt(variance + step**2)
-    if deviation < 1e-15:
-        return 0.0
+    if deviation < _ROUNDING:
+        return _ROUNDING
     skewness = min(max(2 * (third_cumulant + step**3) / deviation**3, -2.0), 2.0)
     if abs(skewness) < 1e-4:
         quantile = ndtri(level)
     else:
         shape = 4 / skewness**2
         quantile = (gammaincinv(shape, level if skewness > 0 else 1 - level) - shape) * skewness / 2
-    return max(step + deviation * float(quantile), 0.0)
+    return max(step + deviation * float(quantile), _ROUNDING)

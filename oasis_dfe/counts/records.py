@@ -60,7 +60,7 @@ def collect_records(records: Sequence[Record], declared: Sequence[tuple[str, Cel
     if shots := _shots_by_setting(records, counts):
         fields["shots"] = shots
     elif stated and not all(_is_counted(histogram) for histogram in counts.values()):
-        fields["shots"] = _read_shots([_agreed("shots", stated)])[0]
+        fields["shots"] = _read_shots(_agreed("shots", stated))
     return fields
 
 
@@ -103,9 +103,9 @@ def _agreed(noun: str, cells: Sequence[Cell]) -> Cell:
     return cells[0]
 
 
-def _read_shots(cells: Sequence[Cell]) -> list[float]:
-    # A whole number beside them settles that 1.024 shots are a thousand and twenty-four.
-    return read_numbers([*cells, Cell(0, "1")])[:-1]
+def _read_shots(cell: Cell) -> float:
+    # A whole number beside it settles that 1.024 shots are a thousand and twenty-four.
+    return read_numbers([cell, Cell(cell.line, "1")])[0]
 
 
 def _shots_by_setting(
@@ -116,11 +116,21 @@ def _shots_by_setting(
     for record in records:
         if (cell := record.cells.get("shots")) and cell.text:
             stated.setdefault(_setting(record), []).append(cell)
-    cells = {
-        setting: _agreed(f"shots of {setting}", found)
-        for setting, found in stated.items()
-        if setting in counts and not _is_counted(counts[setting])
-    }
-    shots = dict(zip(cells, _read_shots(list(cells.values())), strict=True))
-    # A column of totals beside probabilities holds 1, which is no shot count.
-    return {setting: number for setting, number in shots.items() if number > 1.5}
+    shots: dict[str, float] = {}
+    for setting in filter(counts.__contains__, stated):
+        cells, total = stated[setting], sum(counts[setting].values())
+        is_counted = _is_counted(counts[setting])
+        if is_counted and len({cell.text for cell in cells}) > 1:
+            continue  # Runs of several sizes.
+        number = _read_shots(_agreed(f"shots of {setting}", cells))
+        if is_counted and (not number or total % number):
+            raise InputError(
+                f"Line {cells[0].line} gives {setting} {cells[0].text:.80} shots, but its counts "
+                f"sum to {total:,.0f}. Add the missing rows, write percentages with %, or remove "
+                "the column of shots.",
+                field="counts",
+            )
+        # A column of totals beside probabilities holds about 1, which is no shot count.
+        if not is_counted and number >= 2:
+            shots[setting] = number
+    return shots

@@ -23,6 +23,8 @@ _DECLARATION = re.compile(
 class _Row:
     line: int
     texts: list[str]
+    """Without the empty cells at the end, which `width` counts."""
+    width: int
 
     def cell(self, column: int) -> Cell:
         return Cell(self.line, self.texts[column] if column < len(self.texts) else "")
@@ -51,13 +53,13 @@ def read_table(text: str) -> Json:
     records: list[Record] = []
     declared: list[tuple[str, Cell]] = []
     for row in _rows(text, delimiter):
-        if match := _DECLARATION.fullmatch(delimiter.join(row.texts)):
-            role = "shots" if match[1].lower() == "shots" else "bit_order"
-            if row.line < layout.first_line - 1 or not layout.grid or role == "bit_order":
-                if not _is_header(row, layout):
-                    declared.append((role, Cell(row.line, match[2])))
-                continue
-        if row.line >= layout.first_line and not _is_header(row, layout) and not _is_note(row):
+        if row.texts == layout.header:
+            continue
+        is_body = row.line >= layout.first_line
+        match = _DECLARATION.fullmatch(delimiter.join(row.texts))
+        if match and not (is_body and layout.grid and column_role(row.texts[0]) == "shots"):
+            declared.append((column_role(match[1]) or "", Cell(row.line, match[2])))
+        elif is_body and not _is_note(row):
             records.extend(_records(row, layout))
     return collect_records(records, declared)
 
@@ -70,7 +72,7 @@ def _rows(text: str, delimiter: str) -> Iterator[_Row]:
             while texts and not texts[-1]:
                 texts.pop()
             if texts:
-                yield _Row(reader.line_num, texts)
+                yield _Row(reader.line_num, texts, len(cells))
     except csv.Error as error:
         raise InputError(
             f"Line {reader.line_num} is not part of a table: {error}.", field="counts"
@@ -81,18 +83,15 @@ def _is_setting(text: str) -> bool:
     return _SETTING.fullmatch(text) is not None
 
 
-def _is_header(row: _Row, layout: _Layout) -> bool:
-    return row.texts == layout.header
-
-
 def _is_note(row: _Row) -> bool:
-    """A comment, or a caption that holds nothing like a setting or an outcome."""
+    """A comment, a row of totals, or a caption with nothing like a setting or an outcome."""
     filled = [text for text in row.texts if text]
     first_word = re.split(r"[ ,;|]", filled[0])[0]
     is_caption = len(filled) == 1 and not (
         _is_setting(first_word) or is_outcome(first_word) or filled[0][-1].isdigit()
     )
-    return is_caption or filled[0].startswith("#")
+    is_total = any(plain_name(text) in ("total", "sum", "grandtotal") for text in filled[:2])
+    return is_caption or is_total or filled[0].startswith("#")
 
 
 def _find_layout(rows: Iterator[_Row]) -> _Layout | None:
@@ -102,7 +101,7 @@ def _find_layout(rows: Iterator[_Row]) -> _Layout | None:
             return layout
         if previous and (layout := _grid_layout(previous, row)):
             return layout
-        if any(map(_is_setting, row.texts[:1])) and len(row.texts) > 1:
+        if _is_setting(row.texts[0]) and len(row.texts) > 1:
             if len(row.texts) == 3 and is_outcome(row.texts[1]):
                 return _headless_layout(row, previous)
             if not all(map(_is_setting, row.texts)):
@@ -174,16 +173,13 @@ def _grid_layout(header: _Row, row: _Row) -> _Layout | None:
 
 
 def _records(row: _Row, layout: _Layout) -> Iterator[Record]:
-    if len(row.texts) > len(layout.header):
+    # A grid's empty cell is a zero, so there a lost cell would shift the counts unnoticed.
+    if len(row.texts) > len(layout.header) or (layout.grid and row.width < len(layout.header)):
         raise InputError(
-            f"Line {row.line} has {len(row.texts)} cells, and the table has {len(layout.header)} "
-            "columns. If a number holds a comma, put it in quotes or leave the comma out.",
+            f"Line {row.line} has {row.width} cells, and the table has {len(layout.header)} "
+            "columns. Give one cell for each, with quotes around a number that holds a comma.",
             field="counts",
         )
-    if any(plain_name(text) in ("total", "sum") for text in row.texts[:2]) and (
-        ("outcome" in layout.columns and not layout.grid) or "setting" in layout.columns
-    ):
-        return
     cells = {role: row.cell(index) for role, index in layout.columns.items()}
     if not layout.grid:
         others = {

@@ -1,0 +1,156 @@
+"""Files as people save them give the same counts, or a message that names the ambiguity."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+from oasis_dfe.counts.analysis import analyze
+from oasis_dfe.counts.files import read_counts_file, read_counts_text, read_readout_file
+from oasis_dfe.errors import InputError
+
+COUNTS = {"XZ": {"00": 1480, "01": 20}, "ZZ": {"01": 7, "10": 993}}
+ROWS = [(name, bits, count) for name, found in COUNTS.items() for bits, count in found.items()]
+HEADER = "setting,outcome,count\n"
+LONG = HEADER + "".join(f"{name},{bits},{count}\n" for name, bits, count in ROWS)
+SAME = {
+    "long": LONG,
+    "no header": LONG.removeprefix(HEADER),
+    "foreign header": LONG.replace(HEADER, "Basis,Ergebnis,Anzahl\n"),
+    "semicolons": LONG.replace(",", ";"),
+    "tabs": LONG.replace(",", "\t"),
+    "aligned": LONG.replace(",", "   "),
+    "old line ends": LONG.replace("\n", "\r"),
+    "title and notes": f"Bell test, 3 May\n,,\n{LONG},,\n\n# checked\nTotal,,2500\nEnd of run\n",
+    "lower case": LONG.lower(),
+    "dropped zeros": LONG.replace(",00,", ",0,").replace(",01,", ",1,"),
+    "text marks": LONG.replace(",00,", ",'00,").replace(",01,", ',"=""01""",'),
+    "thousands comma": LONG.replace("1480", '"1,480"'),
+    "thousands point": LONG.replace(",", ";").replace("1480", "1.480"),
+    "thousands space": LONG.replace("1480", "1\u202f480"),
+    "floats": LONG.replace("1480", "1.48E+03").replace("993", "993.0"),
+    "fixed decimals": HEADER.replace(",", ";") + "".join(f"{s};{b};{c},000\n" for s, b, c in ROWS),
+    "joined files": LONG.replace("1480", "1000") + HEADER + "XZ,00,480\n",
+    "other columns": ",Counts,Bit string,Basis,note\n"
+    + "".join(f"{k},{c},{b},{s},ok\n" for k, (s, b, c) in enumerate(ROWS)),
+    "shots as counts": LONG.replace("count", "shots"),
+    "settings down": "basis,00,01,10,11,total\nXZ,1480,20,,,1500\nZZ,,7,993,,1000\n",
+    "settings across": "Counts\n,XZ,ZZ\n0,1480,\n1,20,7\n10,,993\nshots,1500,1000\n",
+    "json": json.dumps(COUNTS),
+    "json body": json.dumps({"counts": COUNTS, "backend": "lab", "shots": None}),
+    "repeated keys": '{"XZ": {"00": 1000, "00": 80}, "ZZ": {"01": 7, "10": 993},'
+    ' "XZ": {"00": 400, "01": 20}}',
+    "records": json.dumps([{"setting": s, "outcome": b, "count": c} for s, b, c in ROWS]),
+    "json lines": "\n".join(json.dumps({"basis": s, "counts": h}) for s, h in COUNTS.items()),
+}
+
+
+@pytest.mark.parametrize("form", SAME)
+def test_same_counts(form):
+    assert read_counts_text(SAME[form]) == {"counts": COUNTS}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"])
+@pytest.mark.parametrize("text", [f"Zählung für Gerät\n{LONG}", SAME["json"]])
+def test_encodings(tmp_path, encoding, text):
+    path = tmp_path / "counts"
+    path.write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    assert read_counts_file(path) == {"counts": COUNTS}
+
+
+@pytest.mark.parametrize(
+    ("text", "shots"),
+    [
+        ("setting;outcome;probability;shots\nZ;0;0,875;1.024\nZ;1;0,125;1.024", {"Z": 1024}),
+        ("# shots: 1024\nsetting,outcome,probability\nZ,0,87.5%\nZ,1,12.5 %", 1024),
+        ("setting,0,1,shots\nZ,.875,.125,1024", {"Z": 1024}),
+        ("outcome,Z\n0,0.875\n1,0.125\nshots,1024", {"Z": 1024}),
+        ('[{"setting": "Z", "counts": {"0": 0.875, "1": 0.125}, "shots": 1024}]', {"Z": 1024}),
+    ],
+)
+def test_probabilities_with_shots(text, shots):
+    assert read_counts_text(text) == {"counts": {"Z": {"0": 0.875, "1": 0.125}}, "shots": shots}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"# bit_order: q0-first\n{LONG}",
+        f"Bit order,q0-first,\n{LONG}",
+        json.dumps(COUNTS | {"bit_order": "q0-first"}),
+        json.dumps({"counts": COUNTS, "bitOrder": "q0-first"}),
+    ],
+)
+def test_a_stated_bit_order_is_kept(text):
+    assert read_counts_text(text) == {"counts": COUNTS, "bit_order": "q0-first"}
+
+
+def test_an_export_comes_back_whole():
+    export = {"format": "oasis-counts", "target": {"kind": "ghz"}, "counts": COUNTS, "batches": []}
+    assert read_counts_text(json.dumps(export)) == export
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "no table of counts"),
+        ("outcome,count\n00,5\n11,6", "no table of counts"),
+        (HEADER, "no rows"),
+        (LONG.replace("1480", "1,480"), "Line 2 has 4 cells"),
+        (LONG.replace("1480", ""), "Line 2 has '' where a count"),
+        (LONG.replace("1480", "-3"), "Line 2 has '-3' where a count"),
+        (LONG.replace("XZ,01", ",01"), "Line 3 has '' where a setting"),
+        (LONG.replace("XZ,01,20", "XZ"), "Line 3"),
+        (LONG.replace("XZ,01,20", "XZ;01;20"), "Line 3"),
+        (LONG.replace(",10,", ",2,"), "Line 5 has '2' where an outcome"),
+        (LONG.replace(",10,", ",1.1E+11,"), "format that column as text"),
+        (HEADER + "Z,0,1.480\nZ,1,2.520", "whether commas or points mark decimals"),
+        (HEADER + "ZZ,00,50\nZZ,01,46.875\nZZ,11,3.125", "whether commas or points mark decimals"),
+        (HEADER + "ZZZ,01,5\nZZZ,111,5", "would not start with 0"),
+        (HEADER + "ZZZZ,10,5\nZZZZ,11,5", "parities or decimal numbers"),
+        (HEADER + "ZZ,11,5\nZI,1,5", "marked I"),
+        (HEADER + f"{'Z' * 20},1{'0' * 19},5\n{'Z' * 20},1{'0' * 17},5", "after the 15th"),
+        ("state,setting,outcome,count\nphi,Z,0,5\npsi,Z,0,6", "'psi' in the column 'state'"),
+        ("setting,outcome,count,counts\nZ,0,5,6", "could each hold the count"),
+        ("setting,outcome,count,shots\nZ,0,88,1024\nZ,1,12,1024", "sum to 100"),
+        ("setting,00,01,10,11\nZZ,5,6,7", "Line 2 has 4 cells"),
+        ("setting,00,O1\nZZ,5,6", "'O1' where an outcome"),
+        ("{'Z': {'0': 5}}", "json.dump"),
+        ('{"Z": {"0": 5}', "not valid JSON"),
+        ("[" * 100_000, "not valid JSON"),
+        ('[{"00": 5}]', "needs a setting"),
+        ('{"counts": {}, "endianness": "big"}', "could change the result"),
+        ('{"counts": {}, "shots": 5, "shots": 6}', "given twice"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_ambiguous_or_broken_files(text, message):
+    with pytest.raises(InputError, match=message):
+        read_counts_text(text)
+
+
+def test_unreadable_files(tmp_path):
+    with pytest.raises(InputError, match="No such file"):
+        read_counts_file(tmp_path / "absent.csv")
+    (tmp_path / "book.xlsx").write_bytes(b"PK\x03\x04\x00")
+    with pytest.raises(InputError, match="Save the sheet as CSV"):
+        read_counts_file(tmp_path / "book.xlsx")
+
+
+@pytest.mark.parametrize("document", [[[0.1, 0.2]], {"readout": [[0.1, 0.2]]}])
+def test_readout_file(tmp_path, document):
+    (tmp_path / "readout.json").write_text(json.dumps(document), encoding="utf-16")
+    assert read_readout_file(tmp_path / "readout.json") == [[0.1, 0.2]]
+
+
+def test_analyze_takes_a_file_and_arguments_override_it(tmp_path):
+    path = tmp_path / "counts.csv"
+    path.write_text(f"bit_order: q0-first\n{HEADER}ZZ,10,90\nZZ,00,10")
+    assert analyze([0, 1, 0, 0], path).estimate.fidelity == pytest.approx(0.9)
+    assert analyze([0, 1, 0, 0], path, bit_order="qiskit").estimate.fidelity == pytest.approx(0)
+
+
+def test_reading_files_does_not_import_qiskit():
+    code = "import sys, oasis_dfe.counts.files; sys.exit('qiskit' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
