@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from typing import cast
 
-from threadpoolctl import threadpool_limits
 
 from oasis_dfe.errors import InputError
 from oasis_dfe.estimators.base import Estimator, ReportProgress, Schedule, ScoreProfile
@@ -15,7 +14,6 @@ from oasis_dfe.estimators.grouped_dfe import build_grouped_dfe
 from oasis_dfe.estimators.methods import REGISTRY
 from oasis_dfe.estimators.recipe import Recipe
 from oasis_dfe.estimators.rounds import BranchedEstimator
-from oasis_dfe.estimators.solution import tabulate
 from oasis_dfe.estimators.stabilizer import build_stabilizer
 from oasis_dfe.estimators.tuned_w import build_tuned_w
 from oasis_dfe.estimators.w import build_centred_w, build_oasis_w
@@ -46,27 +44,11 @@ def build_estimator(recipe: Recipe, progress: ReportProgress | None = None) -> E
     elif recipe.method == "g-dfe":
         estimator = build_grouped_dfe(recipe.state, report)
     else:
-        estimator = _solve(recipe, report)
+        from oasis_dfe.estimators.solve import build_solved
+
+        estimator = build_solved(recipe, report)
     report(1.0)
     return estimator
-
-
-def _solve(recipe: Recipe, progress: ReportProgress) -> Estimator:
-    # These import numba, which takes a while and which only a solve needs.
-    from oasis_dfe.estimators.frame import ProductFrame
-    from oasis_dfe.estimators.lp import solve_lp
-    from oasis_dfe.estimators.min_variance import solve_min_variance
-
-    # The order of a threaded sum would make the result depend on the number of cores.
-    with threadpool_limits(1, "blas"):
-        frame = ProductFrame(recipe.axes, recipe.state.amplitudes())
-        if recipe.prior_noise is None:
-            solution = solve_lp(frame, progress)
-        else:
-            solution = solve_min_variance(frame, recipe.prior_noise, progress)
-    born = frame.born()
-    progress(0.98)
-    return tabulate(solution, born, method=recipe.method, state=recipe.state, axes=recipe.axes)
 
 
 def guess_profile(recipe: Recipe, depolarizing: float = 0.1) -> ScoreProfile:

@@ -1,6 +1,7 @@
 """The constraint A·w = c, which says that weights w(U, b) add up to the target's projector."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
@@ -10,6 +11,22 @@ from oasis_dfe.arrays import ComplexArray, FloatArray
 from oasis_dfe.estimators import kernels
 from oasis_dfe.estimators.axes import are_orthogonal, principal_directions
 from oasis_dfe.estimators.paulis import pauli_expectations
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Solution:
+    weights: FloatArray
+    """w(U, b) = q(U)·S(U, b), for every setting of the frame."""
+    probabilities: FloatArray
+    """q(U), which is 0 for a setting that is not needed."""
+    offset: float = 0.0
+    objective: float | None = None
+    gap: float | None = None
+
+
+def row_peaks(table: FloatArray) -> FloatArray:
+    """Each row's max-norm, without a temporary of the table's size."""
+    return np.asarray(np.maximum(table.max(axis=1), -table.min(axis=1)))
 
 
 class Frame(ABC):
@@ -108,5 +125,7 @@ class ProductFrame(Frame):
     ) -> tuple[FloatArray, FloatArray]:
         energies = np.empty(len(probabilities))
         levels = self._load(multipliers)
-        kernels.weigh_sweep(*levels, *self._sums, self._factor, probabilities, inverse_prior, energies)
+        kernels.weigh_sweep(
+            *levels, *self._sums, self._factor, probabilities, inverse_prior, energies
+        )
         return self._result(), energies

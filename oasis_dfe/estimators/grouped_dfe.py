@@ -9,7 +9,7 @@ from oasis_dfe.estimators.base import ReportProgress
 from oasis_dfe.estimators.bits import all_bit_strings
 from oasis_dfe.estimators.dfe import as_settings, measured_strings
 from oasis_dfe.estimators.listed import build_alias_table
-from oasis_dfe.estimators.lookup import LookupEstimator, build_lookup
+from oasis_dfe.estimators.lookup import LookupEstimator, build_lookup, row_chunks
 from oasis_dfe.estimators.paulis import pauli_expectations
 from oasis_dfe.estimators.rounds import BranchedEstimator, Branches
 from oasis_dfe.settings import PAULI_AXES
@@ -35,12 +35,17 @@ def build_grouped_dfe(state: State, progress: ReportProgress) -> GroupedDfeEstim
     # Within a group, a string is known by the qubits that it acts on.
     subsets = all_bit_strings(n).astype(np.int64)
     masks = subsets @ (3 << 2 * np.arange(n))
-    members = np.zeros((len(pivots), dimension))
-    members[groups, np.searchsorted(masks, _support(strings))] = expectations
     eigenvalues = (1.0 - 2 * (subsets @ subsets.T & 1)) / dimension
-    # An ignored qubit counts as fully mixed, which no score can tell from the truth.
-    visible = pauli_expectations(state.amplitudes())[pivots[:, None] & masks]
-    visible[masks & ~_support(pivots)[:, None] != 0] = 0
+    weights, born = np.zeros((2, len(pivots), dimension))
+    weights[groups, np.searchsorted(masks, _support(strings))] = expectations
+    every_expectation = pauli_expectations(state.amplitudes())
+    for rows in row_chunks(*weights.shape):
+        progress(0.5 + 0.45 * rows.start / len(pivots))
+        weights[rows] = weights[rows] @ eigenvalues
+        # An ignored qubit counts as fully mixed, which no score can tell from the truth.
+        measured = masks & ~_support(pivots[rows, None]) == 0
+        born[rows] = (every_expectation[pivots[rows, None] & masks] * measured) @ eigenvalues
+
     squares = np.bincount(groups, expectations**2)
     probabilities = squares / squares.sum()
     return GroupedDfeEstimator(
@@ -51,7 +56,7 @@ def build_grouped_dfe(state: State, progress: ReportProgress) -> GroupedDfeEstim
         settings=as_settings(pivots, n),
         reaches=np.bincount(groups, np.abs(expectations)) / squares,
         **build_alias_table(probabilities),
-        **build_lookup(members @ eigenvalues, probabilities, visible @ eigenvalues),
+        **build_lookup(weights, probabilities, born),
     )
 
 
@@ -71,7 +76,7 @@ def sorted_insertion(
     for position, pivot in enumerate(strings.tolist()):
         if rank[pivot] == taken:
             continue
-        progress(0.9 * position / len(strings))
+        progress(0.5 * position / len(strings))
         ranks = rank[_fitting(pivot, num_qubits)]
         ranks = np.sort(ranks[ranks < taken])
         while (wider := np.flatnonzero(strings[ranks] & ~_support(pivot))).size:

@@ -11,8 +11,7 @@ import numpy as np
 from oasis_dfe.arrays import FloatArray
 from oasis_dfe.errors import LimitError
 from oasis_dfe.estimators.base import ReportProgress
-from oasis_dfe.estimators.frame import Frame
-from oasis_dfe.estimators.solution import Solution, row_peaks
+from oasis_dfe.estimators.frame import Frame, Solution, row_peaks
 
 GAP = 1e-3
 _MAX_STEPS = 50_000

@@ -53,7 +53,7 @@ REGISTRY = {
         Method(name="stabilizer", targets="stabilizer states", accepts=_is_stabilizer),
         Method(name="bell-pairs", targets="bell-pairs targets"),
         Method(name="dfe", qubit_limit=10, scheduled=True),
-        Method(name="g-dfe", qubit_limit=9, scheduled=True),
+        Method(name="g-dfe", qubit_limit=10, scheduled=True),
         Method(name="c-dfe", targets="GHZ and W states", accepts=_is(GhzState, WState)),
     )
 }

@@ -12,9 +12,8 @@ from numpy.typing import NDArray
 
 from oasis_dfe.arrays import FloatArray
 from oasis_dfe.estimators.base import ReportProgress
-from oasis_dfe.estimators.frame import Frame
+from oasis_dfe.estimators.frame import Frame, Solution, row_peaks
 from oasis_dfe.estimators.lookup import row_chunks
-from oasis_dfe.estimators.solution import Solution, row_peaks
 
 _MAX_ROUNDS = 60
 _USUAL_SWEEPS = 100

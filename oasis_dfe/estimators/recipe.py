@@ -21,7 +21,7 @@ DEFAULT_PRIOR_NOISE = 0.1
 MIN_PRIOR_NOISE = 0.001
 
 _FORMAT = 1
-_QUICK_ENTRIES = 6**7
+_ENTRIES_A_SECOND = 2e8
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -42,9 +42,14 @@ class Recipe:
     @property
     def is_slow(self) -> bool:
         """Whether the build may take more than about a second."""
-        if REGISTRY[self.method].scalable or self.method == "dfe":
+        n = self.state.num_qubits
+        if self.method == "g-dfe":
+            return n > 8 and self.state.stabilizer_generators() is None
+        if not REGISTRY[self.method].solved:
             return False
-        return bool((2 * len(self.axes)) ** self.state.num_qubits > _QUICK_ENTRIES)
+        # Solvers take more sweeps over their table the more axes there are to choose among.
+        sweeps = max(1, len(self.axes) / 3) ** 2 * (300 if self.method == "oasis-gt" else 100)
+        return bool(sweeps * (2 * len(self.axes)) ** n > _ENTRIES_A_SECOND)
 
     def to_json(self) -> Json:
         return {
@@ -91,6 +96,7 @@ def resolve_recipe(
         )
     axes = resolve_axes(measurement)
     if prior_noise is not None:
+        method = "min-variance" if method == "auto" else method
         check_prior_noise(prior_noise, method)
     request = _Request(state=state, axes=axes, scheduled=scheduled)
     chosen = request.choose() if method == "auto" else REGISTRY[method]
@@ -103,7 +109,7 @@ def resolve_recipe(
 
 
 def check_prior_noise(prior_noise: float, method: str) -> None:
-    if method not in ("auto", "min-variance"):
+    if method != "min-variance":
         raise InputError(
             f"Only min-variance takes a prior_noise, not {method}. Leave it out.",
             field="prior_noise",
@@ -123,11 +129,11 @@ class _Request:
 
     def choose(self) -> Method:
         """The best method that fits, or else the one whose refusal explains most."""
+        if isinstance(self.state, BellPairs):
+            return REGISTRY["bell-pairs"]
         for name in preference(self.state):
             if self.refusal(REGISTRY[name]) is None:
                 return REGISTRY[name]
-        if isinstance(self.state, BellPairs):
-            return REGISTRY["bell-pairs"]
         return REGISTRY["dfe" if self.scheduled and is_pauli(self.axes) else "min-variance"]
 
     def refusal(self, method: Method) -> InputError | None:

@@ -33,7 +33,7 @@ def build_tuned_w(state: State) -> WEstimator:
     pair_constant = ((n - 1) / 2) ** 2 * pair_weights[0] - parity_mean**2
 
     # The Z setting shows which qubits go wrong, so it stays about as common as in Algorithm 3.
-    q = np.geomspace(min(0.02, 1 / n), 0.9, 400)[:, None]
+    q = np.geomspace(min(0.02, 1 / n), 0.9, 2000)[:, None]
     curvatures = z_curvature / q[..., None] + pair_curvature / (1 - q[..., None])
     slopes = z_slope / q + pair_slope / (1 - q)
     controls = -np.einsum("qij,qj->qi", np.linalg.pinv(curvatures, rcond=1e-9), slopes)
