@@ -1,16 +1,20 @@
 """A device's calibration data, with its gaps filled and its dead parts taken out."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cached_property
 from statistics import median
 from typing import Any
 
+import numpy as np
 import rustworkx
 from qiskit.providers import BackendV2
 from qiskit.transpiler import InstructionProperties, Target
+
+from oasis_dfe.arrays import FloatArray
 
 Coupler = tuple[int, int]
 """Two qubits, the lower first."""
@@ -68,6 +72,13 @@ class Calibration:
         worst_first = sorted(gates, key=lambda item: (-item[1].error, item[0]))
         return {coupler(*qubits): figures for qubits, figures in worst_first}
 
+    def coupler_costs(self) -> FloatArray:
+        """A gate's cost between each two qubits, and 0 where no live coupler joins them."""
+        costs = np.zeros((self.num_qubits, self.num_qubits))
+        for (a, b), figures in self.live_couplers.items():
+            costs[a, b] = costs[b, a] = max(gate_cost(figures.error), 1e-6)
+        return costs
+
     def islands(self, qubits: Sequence[int]) -> list[list[int]]:
         """These qubits, grouped by the live couplers among them, the largest group first."""
         return connected_groups(qubits, list(self.live_couplers))
@@ -88,13 +99,30 @@ class Calibration:
                 target.add_instruction(operation, properties)
             elif name == "delay":
                 target.add_instruction(operation, {(index,): None for index in place.values()})
-            elif isinstance(operation, type):
+            elif name == "if_else":
                 target.add_instruction(operation, name=name)
         return target
 
 
 def coupler(a: int, b: int) -> Coupler:
     return min(a, b), max(a, b)
+
+
+def gate_cost(error: float) -> float:
+    """−log of the chance of success. An average infidelity e is a Pauli error with chance 1.25·e."""
+    return -math.log1p(-1.25 * error)
+
+
+def readout_cost(error: float) -> float:
+    return -math.log1p(-error)
+
+
+def neighbours_of(pairs: Iterable[Coupler]) -> dict[int, list[int]]:
+    neighbours = defaultdict(list)
+    for a, b in pairs:
+        neighbours[a].append(b)
+        neighbours[b].append(a)
+    return neighbours
 
 
 def connected_groups(nodes: Sequence[int], edges: Sequence[tuple[int, ...]]) -> list[list[int]]:

@@ -19,7 +19,7 @@ _GATE_CLASSES = {name: gate.base_class for name, gate in get_standard_gate_name_
 
 
 def is_clifford(circuit: QuantumCircuit) -> bool:
-    """Whether every gate of an unrolled circuit is a Clifford gate."""
+    """Whether every gate of a circuit in `BASIC_GATES` is a Clifford gate."""
     return all(
         stim_gates(gate) is not None for gate, _ in walk(circuit) if gate.name in BASIC_GATES
     )

@@ -1,7 +1,7 @@
 """From an experiment to a circuit in a device's own instructions, for fake and IBM devices."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
@@ -10,21 +10,24 @@ from oasis_dfe.circuits.calibration import (
     Calibration,
     connected_groups,
     coupler,
+    gate_cost,
     read_calibration,
     read_configuration,
+    readout_cost,
 )
 from oasis_dfe.circuits.drawing import chip_coordinates
+from oasis_dfe.circuits.layouts import candidate_layouts
 from oasis_dfe.circuits.placement import best_pairs, check_pairs, check_qubits, with_bridges
 from oasis_dfe.circuits.preparation import ghz_on_tree, w_on_tree
 from oasis_dfe.circuits.rewriting import (
     BASIC_GATES,
-    BRANCHES,
+    BRANCH,
     instruction_names,
     two_qubit_gates,
     walk,
 )
-from oasis_dfe.circuits.routing import choose_qubits, route
-from oasis_dfe.circuits.trees import best_tree, gate_cost, readout_cost, without_spare_bridges
+from oasis_dfe.circuits.routing import is_native, route
+from oasis_dfe.circuits.trees import best_tree, without_spare_bridges
 from oasis_dfe.circuits.validation import check_preparation, logical_circuit
 from oasis_dfe.devices.base import Chip, Experiment
 from oasis_dfe.devices.program import Program
@@ -79,33 +82,26 @@ def check_calibrated(experiment: Experiment, calibration: Calibration) -> None:
 
 def compile_calibrated(experiment: Experiment, calibration: Calibration) -> Program:
     check_calibrated(experiment, calibration)
-    state, is_own = experiment.state, experiment.circuit is None
-    qubits = experiment.qubits and tuple(map(int, experiment.qubits))
-    if is_own and isinstance(state, GhzState | WState):
-        qubits = qubits or _tree_qubits(state, calibration)
-        region = with_bridges([qubits], calibration)
-        starts = (*qubits, *(qubit for qubit in region if qubit not in qubits))
-        circuit = _tree_circuit(state, starts, calibration)
-    else:
-        circuit = logical_circuit(experiment)
-        if not qubits and is_own and isinstance(state, BellPairs):
-            qubits = best_pairs(state.num_qubits // 2, calibration)
-        starts = qubits = qubits or choose_qubits(circuit, calibration)
-        region = _region(circuit, qubits, calibration)
-    routed, ends = route(
-        circuit, starts, region, calibration, decouple=experiment.dynamical_decoupling
-    )
-    measured = ends[: state.num_qubits]
-    validate_isa(routed, calibration)
-    success = predicted_success(routed, measured, calibration)
-    return Program(
-        circuit=routed,
-        measured=measured,
-        qubits=qubits,
-        calibrated_at=calibration.calibrated_at,
+    n = experiment.state.num_qubits
+    programs = []
+    for circuit, starts, region in _placements(experiment, calibration):
+        routed, ends = route(
+            circuit, starts, region, calibration, decouple=experiment.dynamical_decoupling
+        )
+        validate_isa(routed, calibration)
+        success = predicted_success(routed, ends[:n], calibration)
         # The fidelity of Bell pairs is that of one pair, averaged.
-        predicted_success=success ** (2 / len(qubits)) if isinstance(state, BellPairs) else success,
-    )
+        exponent = 2 / n if isinstance(experiment.state, BellPairs) else 1
+        programs.append(
+            Program(
+                circuit=routed,
+                measured=ends[:n],
+                qubits=starts[:n],
+                calibrated_at=calibration.calibrated_at,
+                predicted_success=success**exponent,
+            )
+        )
+    return max(programs, key=lambda program: program.predicted_success or 0.0)
 
 
 def predicted_success(
@@ -124,9 +120,8 @@ def validate_isa(circuit: QuantumCircuit, calibration: Calibration) -> None:
     live = sorted(calibration.readout_errors)
     place, target = {qubit: index for index, qubit in enumerate(live)}, calibration.target_on(live)
     for name, qubits in {(gate.name, qubits) for gate, qubits in walk(circuit)}:
-        if not place.keys() >= set(qubits) or not (
-            name == "barrier" or target.instruction_supported(name, tuple(map(place.get, qubits)))
-        ):
+        is_live = all(qubit in place for qubit in qubits)
+        if not is_live or not is_native(target, name, tuple(place[qubit] for qubit in qubits)):
             raise DeviceError(
                 f"The compiled circuit has `{name}` on qubits {list(qubits)}, which "
                 f"{calibration.name} cannot run. Try other qubits."
@@ -151,11 +146,9 @@ def _check_instructions(circuit: QuantumCircuit, decouple: bool, calibration: Ca
             "use another backend.",
             field="circuit",
         )
-    if decouple and (
-        names & BRANCHES or not {"x", "delay"} <= offered or not calibration.target.dt
-    ):
+    if decouple and (BRANCH in names or not {"x", "delay"} <= offered or not calibration.target.dt):
         raise InputError(
-            "Dynamical decoupling needs a circuit without `if` or `switch`, and a device with "
+            "Dynamical decoupling needs a circuit without `if`, and a device with "
             "timed `delay` and `x` instructions. Leave `dynamical_decoupling` out.",
             field="dynamical_decoupling",
         )
@@ -165,6 +158,25 @@ def _check_instructions(circuit: QuantumCircuit, decouple: bool, calibration: Ca
             f"{MAX_TWO_QUBIT_GATES:,}. Give a shorter `circuit`, or use the backend aer.",
             field="circuit",
         )
+
+
+def _placements(
+    experiment: Experiment, calibration: Calibration
+) -> Iterator[tuple[QuantumCircuit, tuple[int, ...], list[int]]]:
+    """Circuits worth routing, each with the qubits it starts on and the region it may use."""
+    state, is_own = experiment.state, experiment.circuit is None
+    qubits = tuple(map(int, experiment.qubits or ()))
+    if is_own and isinstance(state, GhzState | WState):
+        qubits = qubits or _tree_qubits(state, calibration)
+        region = with_bridges([qubits], calibration)
+        starts = (*qubits, *(qubit for qubit in region if qubit not in qubits))
+        yield _tree_circuit(state, starts, calibration), starts, region
+        return
+    if is_own and isinstance(state, BellPairs):
+        qubits = qubits or best_pairs(state.num_qubits // 2, calibration)
+    circuit = logical_circuit(experiment)
+    for starts in [qubits] if qubits else candidate_layouts(circuit, calibration):
+        yield circuit, starts, _region(circuit, starts, calibration)
 
 
 def _region(circuit: QuantumCircuit, qubits: Sequence[int], calibration: Calibration) -> list[int]:

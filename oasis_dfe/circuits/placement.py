@@ -8,8 +8,8 @@ import numpy as np
 import rustworkx
 from scipy.sparse import csgraph
 
-from oasis_dfe.circuits.calibration import Calibration, coupler
-from oasis_dfe.circuits.trees import gate_cost, readout_cost
+from oasis_dfe.arrays import FloatArray
+from oasis_dfe.circuits.calibration import Calibration, coupler, gate_cost, readout_cost
 from oasis_dfe.errors import InputError
 
 
@@ -50,10 +50,7 @@ def check_pairs(qubits: Sequence[int], calibration: Calibration) -> None:
 def with_bridges(groups: Sequence[Sequence[int]], calibration: Calibration) -> list[int]:
     """The groups' qubits, and the few others that it takes to connect each group."""
     region = {qubit for group in groups for qubit in group}
-    costs = np.zeros((calibration.num_qubits,) * 2)
-    for (a, b), figures in calibration.live_couplers.items():
-        # Zero would mean no edge.
-        costs[a, b] = costs[b, a] = gate_cost(figures.error) + 1e-9
+    costs = calibration.coupler_costs()
     for first, *others in groups:
         while others:
             joined = next(group for group in calibration.islands(sorted(region)) if first in group)
@@ -64,7 +61,7 @@ def with_bridges(groups: Sequence[Sequence[int]], calibration: Calibration) -> l
 
 
 def _cheapest_path(
-    costs: np.ndarray, starts: list[int], ends: list[int], device: str, first: int
+    costs: FloatArray, starts: list[int], ends: list[int], device: str, first: int
 ) -> list[int]:
     distances, previous, _ = csgraph.dijkstra(
         costs, indices=starts, return_predecessors=True, min_only=True

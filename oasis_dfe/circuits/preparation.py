@@ -8,7 +8,7 @@ import stim
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import StatePreparation
 
-from oasis_dfe.circuits.rewriting import unroll
+from oasis_dfe.circuits.rewriting import to_basic_gates
 from oasis_dfe.targets.states import BellPairs, GhzState, State, WState
 
 Link = tuple[int, int]
@@ -37,7 +37,7 @@ def build_preparation(state: State) -> QuantumCircuit:
         return _stabilizer_circuit(generators)
     circuit = QuantumCircuit(n)
     circuit.append(StatePreparation(state.amplitudes(), normalize=True), range(n))
-    return unroll(circuit)
+    return to_basic_gates(circuit)
 
 
 def ghz_on_tree(links: Sequence[Link], members: Collection[int], width: int) -> QuantumCircuit:

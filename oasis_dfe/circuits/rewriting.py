@@ -12,8 +12,8 @@ BASIC_GATES = frozenset(
     | {"cx", "cz", "ecr", "swap"}
 )
 """Every simulation method knows these."""
-BRANCHES = frozenset({"if_else", "switch_case"})
-DYNAMIC = BRANCHES | {"measure", "reset", "store"}
+BRANCH = "if_else"
+DYNAMIC = frozenset({BRANCH, "measure", "reset"})
 """The instructions after which the state differs from shot to shot."""
 _KEPT = BASIC_GATES | DYNAMIC | {"delay", "barrier"}
 
@@ -35,7 +35,7 @@ def walk(
 
 def instruction_names(circuit: QuantumCircuit) -> set[str]:
     names = set(circuit.count_ops())
-    if names & BRANCHES:
+    if BRANCH in names:
         names.update(operation.name for operation, _ in walk(circuit))
     return names
 
@@ -51,7 +51,7 @@ def rewrite(circuit: QuantumCircuit, rule: Rule) -> QuantumCircuit:
     """Replace every instruction but a branch by what `rule` gives for it."""
     result = circuit.copy_empty_like()
     for instruction in circuit.data:
-        if instruction.name in BRANCHES:
+        if instruction.name == BRANCH:
             blocks = [rewrite(block, rule) for block in instruction.operation.blocks]
             branch = instruction.operation.replace_blocks(blocks)
             result._append(instruction.replace(operation=branch))
@@ -61,7 +61,7 @@ def rewrite(circuit: QuantumCircuit, rule: Rule) -> QuantumCircuit:
     return result
 
 
-def unroll(circuit: QuantumCircuit) -> QuantumCircuit:
+def to_basic_gates(circuit: QuantumCircuit) -> QuantumCircuit:
     """The same preparation in `BASIC_GATES`, without resets of qubits that are still |0⟩."""
     if circuit.parameters:
         raise InputError(
@@ -88,7 +88,7 @@ def _expand(instruction: CircuitInstruction) -> Iterator[CircuitInstruction]:
     if definition is None:
         raise InputError(
             f"The circuit's `{instruction.name}` cannot be run. A preparation may hold gates, "
-            "`delay`, `reset`, `measure`, `if` and `switch`.",
+            "`delay`, `reset`, `measure` and `if`.",
             field="circuit",
         )
     wires = dict(zip(definition.qubits, instruction.qubits, strict=True))
@@ -103,8 +103,6 @@ def move_qubits(circuit: QuantumCircuit, places: dict[int, int], width: int) -> 
     result = QuantumCircuit(width, name="preparation")
     result.add_bits(circuit.clbits)
     result.add_register(*circuit.cregs)
-    for variable in circuit.iter_declared_vars():
-        result.add_uninitialized_var(variable)
     wires = {circuit.qubits[old]: result.qubits[new] for old, new in places.items()}
     for instruction in circuit.data:
         result._append(instruction.replace(qubits=[wires[qubit] for qubit in instruction.qubits]))

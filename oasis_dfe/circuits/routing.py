@@ -3,25 +3,15 @@
 from collections.abc import Sequence
 
 from qiskit import QuantumCircuit
+from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
 from qiskit.circuit.library import XGate
-from qiskit.transpiler import PassManager, Target, generate_preset_pass_manager
-from qiskit.transpiler.passes import ALAPScheduleAnalysis, PadDynamicalDecoupling
+from qiskit.transpiler import PassManager, Target, generate_preset_pass_manager, passes
 
-from oasis_dfe.circuits.calibration import Calibration
+from oasis_dfe.circuits.calibration import Calibration, coupler
 from oasis_dfe.circuits.clifford import is_clifford
-from oasis_dfe.circuits.rewriting import move_qubits, walk
+from oasis_dfe.circuits.rewriting import move_qubits, two_qubit_gates, walk
 
-_SEED = 2718
-
-
-def choose_qubits(circuit: QuantumCircuit, calibration: Calibration) -> tuple[int, ...]:
-    """Where each qubit of any circuit should start, readout errors considered."""
-    region = calibration.islands(list(calibration.readout_errors))[0]
-    measured = circuit.measure_all(inplace=False)
-    placed = _pass_manager(circuit, calibration.target_on(region), None).run(measured)
-    return tuple(
-        region[index] for index in placed.layout.initial_index_layout(filter_ancillas=True)
-    )
+SEED = 2718
 
 
 def route(
@@ -32,42 +22,53 @@ def route(
     *,
     decouple: bool,
 ) -> tuple[QuantumCircuit, tuple[int, ...]]:
-    """The circuit on the whole device, started on `qubits`, and where those end up."""
+    """The circuit on the whole device, started on `qubits`, and where those end up.
+
+    It is what is being tested, so it is changed no more than it must be to run.
+    """
     target = calibration.target_on(region)
-    starts = [region.index(qubit) for qubit in qubits]
+    starts = ends = [region.index(qubit) for qubit in qubits]
     routed = move_qubits(circuit, dict(enumerate(starts)), len(region))
-    ends = starts
-    # A circuit that is already written for these qubits is tested as it stands.
-    if not all(_is_native(target, gate.name, operands) for gate, operands in walk(routed)):
-        routed = _pass_manager(circuit, target, starts).run(circuit)
+    pairs = {coupler(qubits[a], qubits[b]) for a, b in two_qubit_gates(circuit)}
+    if not pairs <= calibration.live_couplers.keys():
+        routed = _router(target, starts, keep_clifford=is_clifford(circuit)).run(circuit)
         ends = routed.layout.final_index_layout()
+    elif not all(is_native(target, gate.name, operands) for gate, operands in walk(routed)):
+        routed = _translator(target).run(routed)
     if decouple:
-        routed = _decouple(routed, target)
+        routed = _decoupler(target).run(routed)
     placed = move_qubits(routed, dict(enumerate(region)), calibration.num_qubits)
     return placed, tuple(region[index] for index in ends)
 
 
-def _is_native(target: Target, name: str, qubits: tuple[int, ...]) -> bool:
+def is_native(target: Target, name: str, qubits: tuple[int, ...]) -> bool:
     return name == "barrier" or bool(target.instruction_supported(name, qubits))
 
 
-def _pass_manager(circuit: QuantumCircuit, target: Target, starts: list[int] | None) -> PassManager:
+def _router(target: Target, starts: list[int], *, keep_clifford: bool) -> PassManager:
     def preset(level: int) -> PassManager:
         return generate_preset_pass_manager(
-            level, target=target, initial_layout=starts, seed_transpiler=_SEED
+            level, target=target, initial_layout=starts, seed_transpiler=SEED
         )
 
     manager = preset(2)
-    if is_clifford(circuit):
+    if keep_clifford:
         # Level 2 rebuilds two-qubit blocks with any angles, which no stabilizer simulator runs.
         gentle = preset(1)
         manager.init, manager.optimization = gentle.init, gentle.optimization
     return manager
 
 
-def _decouple(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
-    """Fill each idle stretch that is long enough with two X gates, and the rest with delays."""
-    padding = PadDynamicalDecoupling(
+def _translator(target: Target) -> PassManager:
+    translate = passes.BasisTranslator(SessionEquivalenceLibrary, None, target)
+    turn = passes.GateDirection(None, target)
+    merge = passes.Optimize1qGatesDecomposition(target=target)
+    return PassManager([translate, turn, translate, merge])
+
+
+def _decoupler(target: Target) -> PassManager:
+    """Fills each idle stretch that is long enough with two X gates, and the rest with delays."""
+    padding = passes.PadDynamicalDecoupling(
         target=target, dd_sequence=[XGate(), XGate()], pulse_alignment=target.pulse_alignment
     )
-    return PassManager([ALAPScheduleAnalysis(target=target), padding]).run(circuit)
+    return PassManager([passes.ALAPScheduleAnalysis(target=target), padding])

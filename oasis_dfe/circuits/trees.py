@@ -1,21 +1,30 @@
-"""Choosing the tree of couplers along which GHZ and W states spread.
-
-Costs are −log of a chance of success, so they add.
-"""
+"""Choosing the tree of couplers along which GHZ and W states spread."""
 
 import heapq
 import math
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import product
 from statistics import median
 
-from oasis_dfe.circuits.calibration import Calibration, Coupler, coupler
+from oasis_dfe.circuits.calibration import (
+    Calibration,
+    Coupler,
+    coupler,
+    gate_cost,
+    neighbours_of,
+    readout_cost,
+)
 from oasis_dfe.circuits.preparation import Link
 
-_IMPATIENCE = (0.0, 0.02, 0.05, 0.1, 0.2, 0.5)
-"""What reaching a qubit one layer later costs, as a share of a typical coupler's and qubit's cost."""
+Shape = tuple[Coupler, ...]
+"""A tree's couplers, sorted, with no root chosen yet."""
+
+_IMPATIENCE = (0.0, 0.02, 0.05, 0.1, 0.3)
+"""The price of each step away from the seed, as a share of a typical step's cost."""
+_OVERSHOOTS = (1.05, 1.15, 1.3)
+"""Growing too far and pruning back finds good qubits that lie behind a poor one."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,15 +33,6 @@ class _Tree:
     depth: int
     operation_cost: float
     idle_cost: float
-
-
-def gate_cost(error: float) -> float:
-    """A two-qubit gate with average infidelity e applies a Pauli error with chance 1.25·e."""
-    return -math.log1p(-1.25 * error)
-
-
-def readout_cost(error: float) -> float:
-    return -math.log1p(-error)
 
 
 def best_tree(
@@ -53,11 +53,13 @@ def best_tree(
     seeds = [
         qubit for island in calibration.islands(region) if len(island) >= size for qubit in island
     ]
-    plain = (search.schedule(search.grow(seed, size, 0.0)) for seed in seeds)
-    bar = min(plain, key=lambda tree: (round(tree.operation_cost, 9), tree.depth))
-    shapes = dict.fromkeys(
-        search.grow(seed, size, share) for share in _IMPATIENCE for seed in seeds
-    )
+    plain = dict.fromkeys(search.prune(search.grow(seed, size, 0.0), size) for seed in seeds)
+    bar = search.schedule(min(plain, key=search.operation_cost))
+    shapes = plain.copy()
+    for impatience, seed in product(_IMPATIENCE, seeds):
+        links = search.grow(seed, math.ceil(_OVERSHOOTS[-1] * size), impatience)
+        for count in sorted({min(math.ceil(more * size) - 1, len(links)) for more in _OVERSHOOTS}):
+            shapes[search.prune(links[:count], size)] = None
     affordable = (s for s in shapes if search.operation_cost(s) <= bar.operation_cost + 1e-9)
     shallow = (tree for tree in map(search.schedule, affordable) if tree.depth <= bar.depth)
     return min(shallow, key=lambda tree: tree.operation_cost + tree.idle_cost).links
@@ -84,7 +86,10 @@ class _Search:
             if set(pair) <= self._qubit_costs.keys()
         }
         self._link_costs = {pair: gates * gate_cost(found.error) for pair, found in usable.items()}
-        self._neighbours = _neighbours(usable)
+        self._steps = {
+            a: {b: self._link_costs[coupler(a, b)] + self._qubit_costs[b] for b in near}
+            for a, near in neighbours_of(usable).items()
+        }
         self._typical = median(self._link_costs.values()) + median(self._qubit_costs.values())
         layer_seconds = gates * median(found.seconds for found in usable.values())
         self._idle_costs = {
@@ -92,34 +97,49 @@ class _Search:
             for q in region
         }
 
-    def grow(self, seed: int, size: int, impatience: float) -> tuple[Coupler, ...]:
-        """Prim's algorithm, stopped at `size` qubits."""
+    def grow(self, seed: int, size: int, impatience: float) -> list[Link]:
+        """Prim's algorithm, stopped at `size` qubits or at the island's last."""
         delay_cost = impatience * self._typical
         reached: set[int] = set()
-        shape = []
+        links = []
         frontier = [(0.0, 0, seed, seed)]
-        while len(reached) < size:
+        while frontier and len(reached) < size:
             _, distance, parent, qubit = heapq.heappop(frontier)
             if qubit in reached:
                 continue
             reached.add(qubit)
-            shape.append(coupler(parent, qubit))
-            for child in self._neighbours[qubit]:
+            links.append((parent, qubit))
+            for child, cost in self._steps[qubit].items():
                 if child not in reached:
-                    cost = self._link_costs[coupler(qubit, child)] + self._qubit_costs[child]
                     entry = cost + delay_cost * distance, distance + 1, qubit, child
                     heapq.heappush(frontier, entry)
-        return tuple(sorted(shape[1:]))
+        return links[1:]
 
-    def operation_cost(self, shape: Sequence[Coupler]) -> float:
+    def prune(self, links: Sequence[Link], size: int) -> Shape:
+        """Cut off the costliest leaf until `size` qubits are left."""
+        neighbours = neighbours_of(links)
+
+        def as_leaf(qubit: int) -> tuple[float, int]:
+            return -self._steps[neighbours[qubit][0]][qubit], qubit
+
+        leaves = sorted(as_leaf(qubit) for qubit, near in neighbours.items() if len(near) == 1)
+        while len(neighbours) > size:
+            _, leaf = heapq.heappop(leaves)
+            (parent,) = neighbours.pop(leaf)
+            neighbours[parent].remove(leaf)
+            if len(neighbours[parent]) == 1:
+                heapq.heappush(leaves, as_leaf(parent))
+        return tuple(sorted((a, b) for a, near in neighbours.items() for b in near if a < b))
+
+    def operation_cost(self, shape: Shape) -> float:
         qubits = {qubit for pair in shape for qubit in pair}
         return math.fsum(
             [*map(self._link_costs.__getitem__, shape), *map(self._qubit_costs.__getitem__, qubits)]
         )
 
-    def schedule(self, shape: Sequence[Coupler]) -> _Tree:
+    def schedule(self, shape: Shape) -> _Tree:
         """The root and the order of gates that reach every qubit in the fewest layers."""
-        neighbours = _neighbours(shape)
+        neighbours = neighbours_of(shape)
 
         def children(qubit: int, parent: int) -> list[int]:
             others = (other for other in neighbours[qubit] if other != parent)
@@ -147,11 +167,3 @@ class _Search:
             operation_cost=self.operation_cost(shape),
             idle_cost=idle_cost,
         )
-
-
-def _neighbours(pairs: Iterable[Coupler]) -> dict[int, list[int]]:
-    neighbours = defaultdict(list)
-    for a, b in pairs:
-        neighbours[a].append(b)
-        neighbours[b].append(a)
-    return neighbours

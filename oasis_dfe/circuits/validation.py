@@ -3,7 +3,7 @@
 from qiskit import QuantumCircuit
 
 from oasis_dfe.circuits.preparation import build_preparation
-from oasis_dfe.circuits.rewriting import unroll
+from oasis_dfe.circuits.rewriting import to_basic_gates
 from oasis_dfe.devices.base import Experiment
 from oasis_dfe.errors import InputError, LimitError
 from oasis_dfe.targets.states import DenseState
@@ -36,4 +36,4 @@ def logical_circuit(experiment: Experiment) -> QuantumCircuit:
     """The preparation under test or else the target's own, in basic gates."""
     if experiment.circuit is None:
         return build_preparation(experiment.state)
-    return unroll(experiment.circuit)
+    return to_basic_gates(experiment.circuit)

@@ -21,23 +21,24 @@ _OUTCOME = re.compile(r"[01][01 ]*|0[xX][0-9a-fA-F]+|0b[01]+")
 
 @dataclass(frozen=True, slots=True)
 class Cell:
-    line: int
+    place: str
+    """Such as "Line 2"."""
     text: str
 
 
 def read_numbers(cells: Sequence[Cell], num_settings: int = 1) -> list[float]:
     """Read a file's numbers together, since one cell cannot show whether 1.024 is a thousand.
 
-    >>> read_numbers([Cell(2, "1.024"), Cell(3, "78")])
+    >>> read_numbers([Cell("Line 2", "1.024"), Cell("Line 3", "78")])
     [1024, 78]
-    >>> read_numbers([Cell(2, "1,000"), Cell(3, "0,125")])
+    >>> read_numbers([Cell("Line 2", "1,000"), Cell("Line 3", "0,125")])
     [1, 0.125]
     """
     point, comma = ([_read(cell.text, decimal) for cell in cells] for decimal in ".,")
     for cell, first, second in zip(cells, point, comma, strict=True):
         if first is None and second is None:
             raise InputError(
-                f"Line {cell.line} has {cell.text!r:.80} where a count or a probability belongs. "
+                f"{cell.place} has {cell.text!r:.80} where a count or a probability belongs. "
                 "Write a number that is 0 or more.",
                 field="counts",
             )
@@ -57,7 +58,7 @@ def read_numbers(cells: Sequence[Cell], num_settings: int = 1) -> list[float]:
             return as_thousands
     cell = next(cell for cell, a, b in zip(cells, point, comma, strict=True) if a != b)
     raise InputError(
-        f"Line {cell.line} has {cell.text!r:.80}, and the file does not show whether commas or "
+        f"{cell.place} has {cell.text!r:.80}, and the file does not show whether commas or "
         "points mark decimals. Save the numbers without thousands separators, all in one style.",
         field="counts",
     )
@@ -92,7 +93,7 @@ def read_outcome_cells(cells: Sequence[Cell], settings: Sequence[str]) -> list[s
     for cell in cells:
         if not is_outcome(cell.text):
             raise InputError(
-                f"Line {cell.line} has {cell.text!r:.80} where an outcome belongs. Write a bit "
+                f"{cell.place} has {cell.text!r:.80} where an outcome belongs. Write a bit "
                 "string such as 01. In a spreadsheet, first format that column as text.",
                 field="counts",
             )
@@ -106,7 +107,7 @@ def read_outcome_cells(cells: Sequence[Cell], settings: Sequence[str]) -> list[s
         if outcome.isdigit() and len(outcome) < len(setting):
             if doubt := _doubt_about_zeros(outcome, setting, max(lengths[setting]), any_full):
                 raise InputError(
-                    f"Line {cells[index].line} has the outcome {outcome!r:.80} for {len(setting)} "
+                    f"{cells[index].place} has the outcome {outcome!r:.80} for {len(setting)} "
                     f"qubits. Leading zeros may have been dropped, but {doubt}. Save the outcomes "
                     "as text, with one bit for every qubit.",
                     field="counts",

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from oasis_dfe.text import decode_text
 MAX_FILE_BYTES = 256 * 2**20
 EXPORT_FORMAT = "oasis-counts"
 _FIELDS = {"counts": "counts", "shots": "shots", "bitorder": "bit_order", "readout": "readout"}
+_JSON_START = re.compile(r"\s*(?:(?:```|//|/\*).*\n\s*)?[{\[]")
 _MEANINGFUL = ("order", "endian", "readout", "calibration")
 
 
@@ -31,7 +33,7 @@ def read_counts_text(text: str) -> Json:
     {'counts': {'ZZ': {'00': 1024, '11': 976}}}
     """
     text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-    if not text.lstrip().startswith(("{", "[")):
+    if not _JSON_START.match(text):
         return read_table(text)
     document = _load_json(text, "counts")
     if isinstance(document, list):
@@ -132,6 +134,7 @@ def _read_records(items: list[Any]) -> Json:
     """Objects with a setting and either an outcome and a count, or a histogram."""
     records: list[Record] = []
     for number, item in enumerate(items, 1):
+        place = f"Item {number}"
         roles = {column_role(key): key for key in item} if isinstance(item, dict) else {}
         values = roles.get("count") or roles.get("probability") or roles.get("shots")
         if (
@@ -140,16 +143,16 @@ def _read_records(items: list[Any]) -> Json:
             or not ("outcome" in roles or isinstance(item[values], dict))
         ):
             raise InputError(
-                f"Item {number} of the list is {item!r:.80}. Each item needs a setting, and either "
+                f"{place} of the list is {item!r:.80}. Each item needs a setting, and either "
                 "an outcome and a count, or counts by outcome.",
                 field="counts",
             )
         cells = {
-            role: Cell(number, str(item[key]))
+            role: Cell(place, str(item[key]))
             for role, key in roles.items()
             if role is not None and key != values and item[key] is not None
         }
-        cells.setdefault("setting", Cell(number, ""))
+        cells.setdefault("setting", Cell(place, ""))
         others = {key: str(value) for key, value in item.items() if column_role(key) is None}
         histogram = item[values]
         if not isinstance(histogram, dict):
@@ -157,6 +160,6 @@ def _read_records(items: list[Any]) -> Json:
         for outcome, count in histogram.items():
             # An exponent keeps a JSON number such as 1.024 from reading as a thousand.
             text = f"{count:.17e}" if isinstance(count, float) else str(count)
-            found = {"outcome": Cell(number, str(outcome)), "count": Cell(number, text)}
+            found = {"outcome": Cell(place, str(outcome)), "count": Cell(place, text)}
             records.append(Record(cells=cells | found, others=others))
     return collect_records(records)

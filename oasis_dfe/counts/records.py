@@ -54,7 +54,7 @@ def collect_records(records: Sequence[Record], declared: Sequence[tuple[str, Cel
     fields: Json = {"counts": counts}
     orders = [cell for role, cell in declared if role == "bit_order"]
     orders += [record.cells["bit_order"] for record in records if "bit_order" in record.cells]
-    if orders := [Cell(cell.line, cell.text.lower()) for cell in orders if cell.text]:
+    if orders := [Cell(cell.place, cell.text.lower()) for cell in orders if cell.text]:
         fields["bit_order"] = _agreed("bit order", orders).text
     stated = [cell for role, cell in declared if role == "shots"]
     if shots := _shots_by_setting(records, counts):
@@ -69,7 +69,7 @@ def _setting(record: Record) -> str:
     setting = cell.text.replace(" ", "").upper()
     if not re.fullmatch("[XYZI]+", setting):
         raise InputError(
-            f"Line {cell.line} has {cell.text!r:.80} where a setting belongs. Write one of X, Y, Z "
+            f"{cell.place} has {cell.text!r:.80} where a setting belongs. Write one of X, Y, Z "
             "and I for each qubit, on every row.",
             field="counts",
         )
@@ -85,8 +85,8 @@ def _require_same_experiment(first: Record, repeat: Record) -> None:
     for name, text in repeat.others.items():
         if text != first.others.get(name) and not _REPEAT_MARKERS.fullmatch(plain_name(name)):
             raise InputError(
-                f"Line {repeat.cells['count'].line} repeats the setting and outcome of line "
-                f"{first.cells['count'].line}, with {text!r:.80} in the column {name!r:.80}. Keep "
+                f"{repeat.cells['count'].place} repeats the setting and outcome of "
+                f"{first.cells['count'].place.lower()}, with {text!r:.80} in the column {name!r:.80}. Keep "
                 "one experiment in a file, or remove that column to have the rows added up.",
                 field="counts",
             )
@@ -96,8 +96,8 @@ def _agreed(noun: str, cells: Sequence[Cell]) -> Cell:
     for cell in cells:
         if cell.text != cells[0].text:
             raise InputError(
-                f"Line {cells[0].line} gives the {noun} as {cells[0].text!r:.80} and line "
-                f"{cell.line} as {cell.text!r:.80}. Give one value.",
+                f"{cells[0].place} gives the {noun} as {cells[0].text!r:.80} and "
+                f"{cell.place.lower()} as {cell.text!r:.80}. Give one value.",
                 field="counts",
             )
     return cells[0]
@@ -105,7 +105,7 @@ def _agreed(noun: str, cells: Sequence[Cell]) -> Cell:
 
 def _read_shots(cell: Cell) -> float:
     # A whole number beside it settles that 1.024 shots are a thousand and twenty-four.
-    return read_numbers([cell, Cell(cell.line, "1")])[0]
+    return read_numbers([cell, Cell(cell.place, "1")])[0]
 
 
 def _shots_by_setting(
@@ -125,7 +125,7 @@ def _shots_by_setting(
         number = _read_shots(_agreed(f"shots of {setting}", cells))
         if is_counted and (not number or total % number):
             raise InputError(
-                f"Line {cells[0].line} gives {setting} {cells[0].text:.80} shots, but its counts "
+                f"{cells[0].place} gives {setting} {cells[0].text:.80} shots, but its counts "
                 f"sum to {total:,.0f}. Add the missing rows, write percentages with %, or remove "
                 "the column of shots.",
                 field="counts",

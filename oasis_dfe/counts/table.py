@@ -13,6 +13,8 @@ from oasis_dfe.errors import InputError
 
 _DELIMITERS = ",;\t| "
 _HEADER_WITHIN = 200
+_BESIDE_GRID = ("shots", "bit_order")
+_REMARKS = re.compile(r"(remark|note|comment)s?|index|id|run|date|time\w*")
 _SETTING = re.compile(r"[XYZI][XYZI ]*", re.IGNORECASE)
 _DECLARATION = re.compile(
     r"\W*(bit[-_ ]?order|shots)[\s\"]*[:=,;\t|][\s\"]*(\S.*?)[\s\",;|]*", re.I
@@ -27,7 +29,7 @@ class _Row:
     width: int
 
     def cell(self, column: int) -> Cell:
-        return Cell(self.line, self.texts[column] if column < len(self.texts) else "")
+        return Cell(f"Line {self.line}", self.texts[column] if column < len(self.texts) else "")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,10 +60,18 @@ def read_table(text: str) -> Json:
         is_body = row.line >= layout.first_line
         match = _DECLARATION.fullmatch(delimiter.join(row.texts))
         if match and not (is_body and layout.grid and column_role(row.texts[0]) == "shots"):
-            declared.append((column_role(match[1]) or "", Cell(row.line, match[2])))
+            declared.append((column_role(match[1]) or "", Cell(f"Line {row.line}", match[2])))
         elif is_body and not _is_note(row):
             records.extend(_records(row, layout))
-    return collect_records(records, declared)
+    return collect_records(_without_blanks(records) if layout.grid else records, declared)
+
+
+def _without_blanks(records: list[Record]) -> list[Record]:
+    """A grid may leave zeros blank. If it also writes zeros out, a blank is a count that is lost."""
+    texts = [record.cells["count"].text if "count" in record.cells else None for record in records]
+    if "0" in texts:
+        return records
+    return [record for record, text in zip(records, texts, strict=True) if text != ""]
 
 
 def _rows(text: str, delimiter: str) -> Iterator[_Row]:
@@ -101,11 +111,9 @@ def _find_layout(rows: Iterator[_Row]) -> _Layout | None:
             return layout
         if previous and (layout := _grid_layout(previous, row)):
             return layout
-        if _is_setting(row.texts[0]) and len(row.texts) > 1:
-            if len(row.texts) == 3 and is_outcome(row.texts[1]):
-                return _headless_layout(row, previous)
-            if not all(map(_is_setting, row.texts)):
-                return None
+        if _is_setting(row.texts[0]) and any(text[:1].isdigit() for text in row.texts):
+            is_long = len(row.texts) == 3 and is_outcome(row.texts[1])
+            return _headless_layout(row, previous) if is_long else None
         previous = row
     return None
 
@@ -151,24 +159,23 @@ def _grid_layout(header: _Row, row: _Row) -> _Layout | None:
     ):
         named = [index for index, text in enumerate(header.texts) if column_role(text) == role]
         label = named[0] if named else next(i for i, text in enumerate(row.texts) if text)
-        after = range(label + 1, len(header.texts))
-        labels = [header.cell(index).text for index in after]
         if (
             labels_rows(row.cell(label).text)
-            and any(map(labels_columns, labels))
+            and any(map(labels_columns, header.texts))
             and not labels_rows(header.cell(label).text)
         ):
-            others = _named_columns(header)
-            # Every other column is taken for a label, so that a mistyped one is refused.
+            named_columns = _named_columns(header)
+            columns = {name: named_columns[name] for name in _BESIDE_GRID if name in named_columns}
+            columns[role] = label
+            # Every other column is taken for counts, so that a mistyped label is refused.
             grid = {
                 index: header.cell(index)
-                for index, text in zip(after, labels, strict=True)
-                if column_role(text) not in ("shots", "bit_order") and text
+                for index, text in enumerate(header.texts)
+                if index not in columns.values()
+                and not _REMARKS.fullmatch(plain_name(text))
+                and (text or index > label)
             }
-            columns = {name: others[name] for name in ("shots", "bit_order") if name in others}
-            return _Layout(
-                header=header.texts, first_line=row.line, columns=columns | {role: label}, grid=grid
-            )
+            return _Layout(header=header.texts, first_line=row.line, columns=columns, grid=grid)
     return None
 
 
@@ -202,5 +209,5 @@ def _grid_records(
     row: _Row, layout: _Layout, cells: dict[str, Cell], across: str
 ) -> Iterator[Record]:
     for index, label in layout.grid.items():
-        if row.cell(index).text:
+        if label.text or row.cell(index).text:
             yield Record(cells=cells | {across: label, "count": row.cell(index)})

@@ -6,14 +6,14 @@ from qiskit_ibm_runtime import fake_provider
 
 from oasis_dfe.circuits.calibration import read_calibration
 from oasis_dfe.circuits.compile import check_calibrated, compile_calibrated, describe_chip
-from oasis_dfe.circuits.rewriting import BRANCHES, instruction_names
+from oasis_dfe.circuits.rewriting import BRANCH
 from oasis_dfe.devices import cost
 from oasis_dfe.devices.base import Chip, Experiment
 from oasis_dfe.devices.program import Program
 from oasis_dfe.devices.simulation.device import Model, SimulatedDevice, compact, method_options
-from oasis_dfe.devices.simulation.methods import STABILIZER, choose_method
+from oasis_dfe.devices.simulation.methods import MPS, STABILIZER, choose_method
 from oasis_dfe.devices.simulation.noise import add_noise, measurement_flips
-from oasis_dfe.targets.states import BellPairs, GhzState, WState
+from oasis_dfe.targets.states import BellPairs, GhzState
 
 _GATE_ERRORS = (
     "Gate errors are simulated as depolarizing noise at the calibrated rates, without crosstalk, "
@@ -22,7 +22,10 @@ _GATE_ERRORS = (
 _TWIRLED_DECAY = (
     "Idle decay is Pauli-twirled for the stabilizer simulation, so it flips 0 as often as 1."
 )
-_INSTANT_BRANCHES = "Feed-forward takes no time, so other qubits do not decay while it runs."
+_SHORT_T2 = "Idle decay in the matrix product state simulation takes T2 as at most T1."
+_INSTANT_BRANCHES = (
+    "Feed-forward takes no time, and a wrong mid-circuit readout flips the qubit with its bit."
+)
 _NO_ECHO = (
     "The simulated noise has no slow drift to cancel, so dynamical decoupling adds its gates' "
     "errors and little else."
@@ -42,9 +45,7 @@ class FakeDevice(SimulatedDevice):
         self._chip = describe_chip(backend)
 
     def check(self, experiment: Experiment) -> None:
-        if experiment.circuit is None and isinstance(
-            experiment.state, GhzState | WState | BellPairs
-        ):
+        if experiment.circuit is None and isinstance(experiment.state, GhzState | BellPairs):
             check_calibrated(experiment, self._calibration)
         else:
             # The cost of simulating any other circuit is known only once it is routed.
@@ -56,7 +57,8 @@ class FakeDevice(SimulatedDevice):
         approximations = {
             _GATE_ERRORS: True,
             _TWIRLED_DECAY: method.name == STABILIZER,
-            _INSTANT_BRANCHES: bool(instruction_names(program.circuit) & BRANCHES),
+            _SHORT_T2: method.name == MPS,
+            _INSTANT_BRANCHES: BRANCH in program.circuit.count_ops(),
             _NO_ECHO: experiment.dynamical_decoupling,
         }
         return replace(

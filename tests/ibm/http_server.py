@@ -33,6 +33,8 @@ class Fault:
     message: str = "Injected fault."
     headers: dict = field(default_factory=dict)
     struck: threading.Event = field(default_factory=threading.Event)
+    over: threading.Event = field(default_factory=threading.Event)
+    """Set it to end a hang, by dropping the connection."""
 
 
 def problem(status, message):
@@ -48,11 +50,9 @@ class Server(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.respond = respond
         self.url = f"http://127.0.0.1:{self.server_port}"
-        self.closing = threading.Event()
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
 
     def close(self):
-        self.closing.set()
         self.shutdown()
         self.server_close()
 
@@ -70,7 +70,7 @@ class _Handler(BaseHTTPRequestHandler):
         status, body, fault = self.server.respond(request)
         kind = fault and fault.reply
         if kind == "hang":
-            self.server.closing.wait()
+            fault.over.wait()
         if kind in ("hang", "drop"):
             return
         if kind == "html":

@@ -63,13 +63,15 @@ class Job:
 class StandIn:
     def __init__(self):
         self._lock = threading.RLock()
-        self._bearers = set()
+        self._bearers, self.faults = set(), []
         self.reset()
         self._server = Server(self._respond)
         self.url = self._server.url
 
     def reset(self):
         with self._lock:
+            for fault in self.faults:
+                fault.over.set()
             self.jobs, self.requests, self.faults = [], [], []
             self.token = TOKEN
             self.devices = {DEVICE: "active", "ibm_fez": "active"}
@@ -80,6 +82,7 @@ class StandIn:
             self.keep_rows = self.keep_shots = None
 
     def close(self):
+        self.reset()
         self._server.close()
 
     def environment(self, folder):
@@ -94,6 +97,17 @@ class StandIn:
             "no_proxy": "*",
             "PYTHONPATH": os.pathsep.join(filter(None, [guarded, os.environ.get("PYTHONPATH")])),
             guard.LOG_VARIABLE: str(folder / "outside.log"),
+        }
+
+    def account_variables(self):
+        """An account on this server, with no reason to wait long."""
+        return {
+            "OASIS_IBM_TOKEN": TOKEN,
+            "OASIS_IBM_INSTANCE": INSTANCE,
+            "OASIS_IBM_URL": self.url,
+            "OASIS_IBM_POLL_SECONDS": "0.05",
+            "OASIS_IBM_REQUEST_TIMEOUT": "120",
+            "OASIS_IBM_JOBS_PER_MINUTE": "1000",
         }
 
     def fail(self, request, reply, **details):

@@ -198,9 +198,8 @@ def test_an_unknown_device_is_bad_input_but_an_outage_is_not(ibm, account):
 
 
 def test_a_notebook_checks_ghz_on_a_full_size_device(ibm, monkeypatch):
-    settings = {"TOKEN": TOKEN, "INSTANCE": INSTANCE, "URL": ibm.url, "POLL_SECONDS": "0.01"}
-    for name, value in settings.items():
-        monkeypatch.setenv(f"OASIS_IBM_{name}", value)
+    for name, value in ibm.account_variables().items():
+        monkeypatch.setenv(name, value)
     result = oasis_dfe.check("ghz:4", backend="ibm_fez", shots=2000, seed=1)
     assert result.estimate.low > 0.95
     assert result.remote_job_ids == (ibm.jobs[0].id,)

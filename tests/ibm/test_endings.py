@@ -143,6 +143,13 @@ def test_withdrawing_does_not_wait_for_the_list_to_cancel_a_known_job(ibm, queue
     assert not ibm.live_jobs()
 
 
+@pytest.mark.parametrize(("pending", "seconds"), [(False, 0), (True, None)])
+def test_a_cancelled_job_is_free_only_once_ibm_says_so(ibm, queued, pending, seconds):
+    ibm.accounting_pending = pending
+    queued.withdraw()
+    assert queued.ticket.qpu_seconds == seconds
+
+
 def test_withdrawing_too_late_returns_the_paid_shots(ibm, queued):
     ibm.run(ibm.jobs[0])
     queued.assert_true_estimate(queued.withdraw())

@@ -38,6 +38,20 @@ def test_every_request_has_a_timeout(ibm, make_worker):
     assert len(ibm.jobs) == 1
 
 
+def test_one_hang_spares_the_other_jobs_theirs(ibm, make_worker):
+    ibm.hold = True
+    workers = [make_worker({"request_timeout": 1.0}, shots=10) for _ in range(3)]
+    for worker in workers:
+        while worker.step().phase != "queued_at_ibm":
+            pass
+    ibm.requests.clear()
+    ibm.fail("GET .*", "hang", times=3)
+    for worker in workers:
+        waiting = worker.device.advance(worker.program, worker.batch, worker.ticket, worker.record)
+        assert waiting.phase == "retrying"
+    assert len(ibm.requests) == 1
+
+
 def test_the_back_off_doubles_up_to_a_cap_and_starts_afresh(ibm, worker):
     ibm.hold = True
     worker.step()

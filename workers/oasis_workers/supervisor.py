@@ -18,6 +18,7 @@ from oasis_service.store.database import OUTAGES, Database
 from oasis_service.store.endings import fail_task
 from oasis_service.store.leases import TASK_TABLES, drop_leases, renew_leases
 from oasis_service.store.tables import EstimatorRow
+from oasis_workers.heartbeat import beat
 from oasis_workers.supervised import Child
 
 log = logging.getLogger(__name__)
@@ -53,6 +54,7 @@ class Supervisor:
             if time.monotonic() >= self._renew_at:
                 self._renew_at = time.monotonic() + self._settings.lease_seconds / _RENEWALS_A_LEASE
                 self._renew_leases()
+                beat()
 
     def stop(self) -> None:
         for child in self._children:

@@ -18,7 +18,6 @@ from qiskit_ibm_runtime import IBMBackend
 from qiskit_ibm_runtime.accounts import Account, InvalidAccountError
 from qiskit_ibm_runtime.api.client import RuntimeClient
 from qiskit_ibm_runtime.api.client_parameters import ClientParameters
-from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.utils.backend_decoder import configuration_from_server_data
 
 from oasis_dfe.arrays import Json
@@ -241,5 +240,5 @@ def _reading_reply() -> Iterator[None]:
     """A 200 can carry a maintenance page, or JSON of the wrong shape."""
     try:
         yield
-    except (ValueError, LookupError, TypeError, AttributeError, RequestsApiError) as error:
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
         raise DeviceUnreachable(f"IBM's reply is unreadable ({type(error).__name__}).") from None

@@ -114,25 +114,28 @@ class RemoteBatch:
 
     def _stop(self) -> BatchResult | Waiting | None:
         ledger = self._ledger
-        try:
-            reconcile(self._client, ledger)
-        finally:
-            # A known job is stopped even while the list is down.
-            statuses = [self._cancel(job_id) for job_id in self._unstopped(ledger.job_ids)]
+        # Known jobs go first, so that they are stopped even while the list is down.
+        status, known = self._cancel_all(), ledger.job_ids
+        reconcile(self._client, ledger)
+        if ledger.job_ids != known:
+            status = self._cancel_all()
         if ledger.notes.in_doubt:
             return self._wait("cancelling", _IN_DOUBT)
         self._record_usage()
-        if statuses and statuses[0] and statuses[0].state == "completed":
+        if status and status.state == "completed":
             return self._result(ledger.job_ids[0])
         return None
 
-    def _cancel_surplus(self) -> None:
-        for job_id in self._unstopped(self._ledger.job_ids[1:]):
-            self._cancel(job_id)
-            self._ledger.update(stopped=(*self._ledger.notes.stopped, job_id))
+    def _cancel_all(self) -> JobStatus | None:
+        """The status afterwards of the job whose result counts."""
+        self._cancel_surplus()
+        return self._cancel(self._ledger.job_ids[0]) if self._ledger.job_ids else None
 
-    def _unstopped(self, job_ids: tuple[str, ...]) -> list[str]:
-        return [job_id for job_id in job_ids if job_id not in self._ledger.notes.stopped]
+    def _cancel_surplus(self) -> None:
+        for job_id in self._ledger.job_ids[1:]:
+            if job_id not in (stopped := self._ledger.notes.stopped):
+                self._cancel(job_id)
+                self._ledger.update(stopped=(*stopped, job_id))
 
     def _cancel(self, job_id: str) -> JobStatus | None:
         """The status afterwards: a job can finish just as it is cancelled."""
@@ -154,9 +157,11 @@ class RemoteBatch:
             usage = [self._client.qpu_seconds(job_id) for job_id in self._ledger.job_ids]
         except (DeviceUnreachable, Refused):
             return False
-        if known := [seconds for seconds in usage if seconds is not None]:
-            self._ledger.update(qpu_seconds=sum(known))
-        return None not in usage
+        total, is_complete = sum(seconds or 0.0 for seconds in usage), None not in usage
+        # Zero says that the batch was free, so it waits for the whole of the accounting.
+        if total or (usage and is_complete):
+            self._ledger.update(qpu_seconds=total)
+        return is_complete
 
     def _result(self, job_id: str) -> BatchResult:
         reply = self._client.results(job_id)

@@ -2,15 +2,19 @@
 
 As shipped, the client repeats `POST /jobs` after a 5xx reply, which makes a paid job each time. It
 waits for ever for most replies, and it falls back to sending the API key itself when IAM is down.
+It also inspects the call stack on every request, which takes ten times as long as a poll.
 """
 
+import sys
 import threading
+import time
 from http import HTTPStatus
 from typing import Any
 
 import requests
 from qiskit_ibm_runtime.api.client import RuntimeClient
-from requests.adapters import HTTPAdapter
+from qiskit_ibm_runtime.api.rest.runtime import Runtime
+from qiskit_ibm_runtime.api.session import CLIENT_APPLICATION
 from requests.auth import AuthBase
 from urllib3.exceptions import ConnectTimeoutError
 
@@ -25,11 +29,9 @@ _TIMED_OUT = (HTTPStatus.REQUEST_TIMEOUT, 499)
 
 def harden(client: RuntimeClient, account: IbmAccount) -> None:
     """Give each request one try and a timeout, and turn each failure into one of `errors`."""
-    session = client._session
-    session.auth = _BearerAuth(session.auth, account)
-    adapter = _SingleTryAdapter(session.auth, account)
-    session.mount("https://", adapter)
-    session.mount("http://", adapter)
+    stock = client._session
+    client._session = _SingleTrySession(stock.base_url, _BearerAuth(stock.auth, account), account)
+    client._api = Runtime(client._session)
 
 
 def quote(text: object, account: IbmAccount) -> str:
@@ -73,36 +75,46 @@ class _BearerAuth(AuthBase):
             self._tokens.expire_time = 0
 
 
-class _SingleTryAdapter(HTTPAdapter):
-    def __init__(self, auth: _BearerAuth, account: IbmAccount) -> None:
-        super().__init__(max_retries=0)
-        self._auth = auth
+class _SingleTrySession(requests.Session):
+    def __init__(self, base_url: str, auth: _BearerAuth, account: IbmAccount) -> None:
+        super().__init__()
+        self._base_url = base_url
+        self.auth = self._bearer = auth
         self._account = account
+        self._resting_until = 0.0
 
-    def send(self, request: requests.PreparedRequest, *_: Any, **options: Any) -> requests.Response:
-        options["timeout"] = self._account.request_timeout
-        response = self._exchange(request, options)
-        if response.status_code == HTTPStatus.UNAUTHORIZED and "Authorization" in request.headers:
+    def request(self, method: str, url: Any, *_: Any, **options: Any) -> requests.Response:
+        headers = {"X-Qx-Client-Application": f"{CLIENT_APPLICATION}/qiskit"}
+        options |= {
+            "headers": headers | options.get("headers", {}),
+            "timeout": self._account.request_timeout,
+            "allow_redirects": method == "GET",
+        }
+        response = self._exchange(method, url, options)
+        if response.status_code == HTTPStatus.UNAUTHORIZED:
             # A bearer token can be revoked early. A 401 had no effect, so even a POST may repeat.
-            self._auth.expire()
-            response = self._exchange(self._auth(request), options)
-        if response.status_code < 300 or (response.is_redirect and request.method == "GET"):
-            return response
-        raise self._failure(response)
+            self._bearer.expire()
+            response = self._exchange(method, url, options)
+        if response.status_code >= 300:
+            raise self._failure(response)
+        return response
 
-    def _exchange(
-        self, request: requests.PreparedRequest, options: dict[str, Any]
-    ) -> requests.Response:
+    def _exchange(self, method: str, path: str, options: dict[str, Any]) -> requests.Response:
+        started = time.time()
+        if started < self._resting_until:
+            raise NotAccepted("IBM has just let another request time out.")
         try:
-            response = super().send(request, **options)
-            response.content  # noqa: B018  (read now, so that a cut-off body is caught here)
+            return super().request(method, self._base_url + path, **options)
         except requests.RequestException as error:
             cause = getattr(error.args[0], "reason", None) if error.args else None
             # urllib3 files a refused connection and a failed name lookup under this class too.
             if isinstance(cause, ConnectTimeoutError):
                 raise NotAccepted(f"IBM cannot be reached ({type(cause).__name__}).") from None
             raise DeviceUnreachable(f"IBM did not answer ({type(error).__name__}).") from None
-        return response
+        finally:
+            # One process polls for every job, so while IBM hangs they must not each wait their turn.
+            if sys.exception() and time.time() - started >= options["timeout"]:
+                self._resting_until = time.time() + self._account.poll_seconds
 
     def _failure(self, response: requests.Response) -> Exception:
         status = response.status_code

@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, Instruction
+from qiskit.circuit import CircuitInstruction, Instruction, Reset
+from qiskit.circuit.library import IGate, ZGate
 from qiskit.quantum_info import Kraus, pauli_basis
 from qiskit_aer import AerSimulator
 from qiskit_aer.library import SetDensityMatrix, SetMatrixProductState, SetStatevector
-from qiskit_aer.noise import PauliError
+from qiskit_aer.noise import PauliError, QuantumError
 
 from oasis_dfe.arrays import ByteArray, FloatArray, IntArray
 from oasis_dfe.circuits.basis import basis_angles, with_measurement
@@ -34,7 +35,7 @@ class AerSampler:
     def __init__(self, circuit: QuantumCircuit, measured: Sequence[int], method: Method) -> None:
         self._method = method
         self._num_measured = len(measured)
-        preparation = rewrite(circuit, _to_aer)
+        preparation = rewrite(circuit, partial(_to_aer, method=method.name))
         if not method.per_shot:
             preparation.save_state(label="state")
             state = self._run(preparation, shots=1, seed_simulator=0).data(0)["state"]
@@ -102,16 +103,17 @@ class AerSampler:
         return result
 
 
-def _to_aer(instruction: CircuitInstruction) -> Iterator[CircuitInstruction]:
-    if instruction.name == DEPOLARIZE:
-        error = _pauli_error(len(instruction.qubits), *instruction.params)
-        yield instruction.replace(operation=error, params=[])
-    elif instruction.name == RELAX:
-        yield CircuitInstruction(_relaxation(*instruction.params), instruction.qubits)
-    elif instruction.name == MISREAD:
-        up, down = instruction.params
-        confusion = [np.array([1 - up, up]), np.array([down, 1 - down])]
-        yield CircuitInstruction(Instruction("roerror", 0, 1, confusion), (), instruction.clbits)
+def _to_aer(instruction: CircuitInstruction, method: str) -> Iterator[CircuitInstruction]:
+    name, qubits, values = instruction.name, instruction.qubits, instruction.params
+    if name == DEPOLARIZE:
+        yield CircuitInstruction(_pauli_error(len(qubits), *values), qubits)
+    elif name == RELAX:
+        relaxation = _rare_relaxation if method == MPS else _relaxation
+        yield CircuitInstruction(relaxation(*values), qubits)
+    elif name == MISREAD:
+        up, down = np.sqrt(values)
+        operators = [np.diag(np.sqrt(1 - np.array(values))), np.array([[0, down], [up, 0]])]
+        yield CircuitInstruction(Kraus(operators).to_instruction(), qubits)
     else:
         yield instruction
 
@@ -127,3 +129,10 @@ def _relaxation(decay: float, coherence: float) -> Instruction:
     dephasing = math.sqrt(max(0.0, 1 - decay - coherence**2))
     operators = [np.diag([1, coherence]), np.diag([math.sqrt(decay)], 1), np.diag([0, dephasing])]
     return Kraus(operators).to_instruction()
+
+
+def _rare_relaxation(decay: float, coherence: float) -> Instruction:
+    """Mostly nothing, since Kraus operators sweep a whole chain. This cuts T2 down to T1."""
+    phase_flip = max(0.0, (1 - decay - coherence) / 2)
+    events = [(IGate(), 1 - decay - phase_flip), (ZGate(), phase_flip), (Reset(), decay)]
+    return QuantumError(events).to_instruction()

@@ -16,5 +16,5 @@ def relax(decay: float, coherence: float) -> Instruction:
 
 
 def misread(zero_as_one: float, one_as_zero: float) -> Instruction:
-    """Flips the classical bit that a measurement of this qubit has just written."""
-    return Instruction(MISREAD, 1, 1, [zero_as_one, one_as_zero])
+    """Flips a qubit that is about to be measured, with a probability that depends on its value."""
+    return Instruction(MISREAD, 1, 0, [zero_as_one, one_as_zero])

@@ -10,11 +10,11 @@ from qiskit import QuantumCircuit
 from oasis_dfe.arrays import ByteArray, FloatArray, IntArray, Json
 from oasis_dfe.batch import Batch, BatchLimits, BatchResult
 from oasis_dfe.circuits.basis import count_calibration
+from oasis_dfe.circuits.layouts import line_up
 from oasis_dfe.circuits.rewriting import move_qubits, walk
 from oasis_dfe.devices.base import Device, RecordTicket, Ticket
 from oasis_dfe.devices.program import Program
 from oasis_dfe.devices.simulation.aer_sampler import AerSampler
-from oasis_dfe.devices.simulation.entanglement import line_up
 from oasis_dfe.devices.simulation.methods import MAX_ANY_AXIS_QUBITS, STABILIZER, Method
 from oasis_dfe.devices.simulation.stim_sampler import StimSampler
 from oasis_dfe.settings import IGNORED, Z, is_pauli

@@ -1,14 +1,12 @@
 """Whether a circuit stays little enough entangled to run as a matrix product state."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from qiskit import QuantumCircuit
-from scipy.sparse import coo_array, csgraph
 
 from oasis_dfe.arrays import ComplexArray
-from oasis_dfe.circuits.rewriting import BASIC_GATES, two_qubit_gates, walk
+from oasis_dfe.circuits.rewriting import BASIC_GATES, walk
 
 MAX_BOND = 32
 _MAX_EFFORT = 30_000
@@ -22,22 +20,6 @@ class Entanglement:
     """The largest bond dimension at any time."""
     steps: int
     """Two-qubit gates, and the swaps that bring their qubits side by side."""
-
-
-def line_up(circuit: QuantumCircuit, qubits: Sequence[int]) -> list[int]:
-    """An order of `qubits` that keeps the operands of most gates close together."""
-    index = {qubit: position for position, qubit in enumerate(qubits)}
-    pairs = np.array([(index[a], index[b]) for a, b in two_qubit_gates(circuit)]).reshape(-1, 2)
-    if not len(pairs):
-        return list(qubits)
-    graph = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(qubits),) * 2).tocsr()
-    banded = csgraph.reverse_cuthill_mckee(graph)
-    orders = [np.arange(len(qubits)), banded]
-    depth_first = csgraph.depth_first_order(graph, banded[0], directed=False)[0]
-    if len(depth_first) == len(qubits):
-        orders.append(depth_first)
-    best = min(orders, key=lambda order: np.abs(np.diff(np.argsort(order)[pairs])).sum())
-    return [qubits[position] for position in best]
 
 
 def trace_entanglement(circuit: QuantumCircuit) -> Entanglement | None:

@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 
 from oasis_dfe.batch import BatchLimits
 from oasis_dfe.circuits.clifford import is_clifford
-from oasis_dfe.circuits.rewriting import BRANCHES, DYNAMIC, instruction_names, walk
+from oasis_dfe.circuits.rewriting import BRANCH, DYNAMIC, instruction_names, walk
 from oasis_dfe.devices.simulation.channels import DEPOLARIZE, RELAX
 from oasis_dfe.devices.simulation.entanglement import MAX_BOND, Entanglement, trace_entanglement
 from oasis_dfe.errors import LimitError
@@ -56,8 +56,8 @@ def choose_method(
 ) -> Method:
     """The cheapest way to run the circuit. `entanglement` spares a trial where it is known."""
     names, width = instruction_names(circuit), circuit.num_qubits
-    size = sum(1 for _ in walk(circuit)) if names & BRANCHES else len(circuit)
-    if num_measured > MAX_ANY_AXIS_QUBITS and not names & BRANCHES and is_clifford(circuit):
+    size = sum(1 for _ in walk(circuit)) if BRANCH in names else len(circuit)
+    if num_measured > MAX_ANY_AXIS_QUBITS and BRANCH not in names and is_clifford(circuit):
         return Method(
             name=STABILIZER,
             setting_seconds=3e-5 + 1e-6 * width + 6e-9 * width**2,
@@ -70,7 +70,7 @@ def choose_method(
     if width <= MAX_STATEVECTOR_QUBITS:
         methods.append(_dense(STATEVECTOR, width, size))
     if width > MAX_ANY_AXIS_QUBITS and (found := entanglement or trace_entanglement(circuit)):
-        methods.append(_chain(width, size, found, circuit.count_ops().get(RELAX, 0)))
+        methods.append(_chain(width, size, found))
     if dynamic or noisy:
         methods = [_repeated(method, size + 5 * width) for method in methods]
     methods = [method for method in methods if _is_affordable(method)]
@@ -97,13 +97,12 @@ def _dense(name: str, width: int, size: int) -> Method:
     )
 
 
-def _chain(width: int, size: int, entanglement: Entanglement, relaxations: int) -> Method:
+def _chain(width: int, size: int, entanglement: Entanglement) -> Method:
     bond = entanglement.bond
     step_seconds = 1e-5 + 3e-7 * bond**3
     return Method(
         name=MPS,
-        # After each relaxation, Aer sweeps the whole chain.
-        setup_seconds=1e-6 * size + (entanglement.steps + relaxations * width / 2) * step_seconds,
+        setup_seconds=1e-6 * size + entanglement.steps * step_seconds,
         setting_seconds=1e-4 + width * (1.5e-5 + 3e-8 * bond**2),
         shot_seconds=width * (2e-6 + 1e-8 * bond**2),
         setting_bytes=width * (4000 + 32 * bond**2),

@@ -11,7 +11,7 @@ from qiskit.synthesis import OneQubitEulerDecomposer
 
 from oasis_dfe.arrays import ComplexArray, FloatArray
 from oasis_dfe.circuits.calibration import Calibration
-from oasis_dfe.circuits.rewriting import BASIC_GATES, BRANCHES
+from oasis_dfe.circuits.rewriting import BASIC_GATES, BRANCH
 from oasis_dfe.devices.simulation.channels import depolarize, misread, relax
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
@@ -27,7 +27,8 @@ def add_noise(
     """
     place = dict(zip(circuit.qubits, physical or range(circuit.num_qubits), strict=True))
     steps = [(step, tuple(place[qubit] for qubit in step.qubits)) for step in circuit.data]
-    writer = _Writer(circuit, place, calibration)
+    results_matter = physical is not None or BRANCH in circuit.count_ops()
+    writer = _Writer(circuit, place, calibration, results_matter)
     for (step, qubits), waits in zip(steps, _waits(steps, calibration), strict=True):
         writer.run(step, qubits)
         for qubit, seconds in zip(qubits, waits, strict=True):
@@ -73,11 +74,16 @@ class _Writer:
     """Holds one-qubit gates back, so that a run of them becomes one gate and one error."""
 
     def __init__(
-        self, circuit: QuantumCircuit, place: dict[object, int], calibration: Calibration
+        self,
+        circuit: QuantumCircuit,
+        place: dict[object, int],
+        calibration: Calibration,
+        results_matter: bool,
     ) -> None:
         self._circuit = circuit.copy_empty_like()
         self._wires = {qubit: wire for wire, qubit in place.items()}
         self._calibration = calibration
+        self._results_matter = results_matter
         self._held: dict[int, tuple[ComplexArray, float]] = {}
         self._started: set[int] = set()
 
@@ -110,14 +116,13 @@ class _Writer:
         self, step: CircuitInstruction, qubits: tuple[int, ...]
     ) -> Iterator[CircuitInstruction]:
         calibration = self._calibration
-        if step.name in BRANCHES:
+        if step.name == BRANCH:
             blocks = [add_noise(block, calibration, qubits) for block in step.operation.blocks]
             step = step.replace(operation=step.operation.replace_blocks(blocks))
+        if step.name == "measure" and self._results_matter:
+            yield CircuitInstruction(misread(*calibration.flips[qubits[0]]), step.qubits)
         yield step
-        if step.name == "measure":
-            flips = calibration.flips[qubits[0]]
-            yield CircuitInstruction(misread(*flips), step.qubits, step.clbits)
-        elif step.name in BASIC_GATES:
+        if step.name in BASIC_GATES:
             error = calibration.figures[step.name][qubits].error
             yield CircuitInstruction(depolarize(2, 1.25 * error), step.qubits)
 

@@ -5,7 +5,7 @@ import sys
 import typer
 
 from oasis_dfe.errors import InputError
-from oasis_service.cli import analyze, check, jobs, keys, servers
+from oasis_service.cli import analyze, backups, check, jobs, keys, servers
 from oasis_service.cli.common import EXIT_BAD_INPUT, EXIT_ERROR, complain
 from oasis_service.client import ServiceError
 from oasis_service.errors import Refusal, SetupError
@@ -19,7 +19,14 @@ app = typer.Typer(
 for command in (check.check, check.demo, analyze.analyze):
     app.command()(command)
 app.add_typer(jobs.app, name="jobs")
-for operation in (servers.serve, servers.api, servers.worker, servers.migrate):
+for operation in (
+    servers.serve,
+    servers.api,
+    servers.worker,
+    servers.migrate,
+    backups.backup,
+    backups.restore,
+):
     app.command(rich_help_panel="Operations")(operation)
 app.add_typer(keys.app, name="keys", rich_help_panel="Operations")
 

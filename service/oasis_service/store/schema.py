@@ -57,10 +57,13 @@ def require_current_schema(database: Database) -> None:
             raise SetupError("The database's schema is out of date. Run `oasis migrate`.")
 
 
+def is_empty(database: Database) -> bool:
+    with database.read() as connection:
+        return MigrationContext.configure(connection).get_current_revision() is None
+
+
 def migrate_if_empty(database: Database) -> None:
     """Set up a new database, but leave the upgrade of one that is in use to its operator."""
-    with database.read() as connection:
-        is_empty = _stored_revision(connection) is None
-    if is_empty:
+    if is_empty(database):
         migrate(database)
     require_current_schema(database)

@@ -1,0 +1,45 @@
+# Needs only Python 3.11+ and make. Everything else is installed into .tools and .venv.
+PYTHON ?= python3
+UV := .tools/bin/uv
+UV_VERSION := 0.13.15
+BIN := .venv/bin
+LOCK := $(UV) pip compile pyproject.toml --quiet --universal --python-version 3.11 \
+	--generate-hashes --no-header --no-annotate
+
+.PHONY: demo test lint install-check benchmark-tools lock
+
+demo: .venv/installed
+	@$(BIN)/oasis demo
+
+test: .venv/installed
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# FROM=git installs from this repository's URL instead of a wheel.
+FROM ?= wheel
+install-check: .venv/installed
+	$(BIN)/python -m tests.packaging.check_install $(UV) $(FROM)
+
+benchmark-tools: .venv/installed
+	$(UV) pip install --quiet --python .venv --compile-bytecode -r requirements/benchmarks.txt
+
+lock: $(UV)
+	$(LOCK) --group dev --group benchmarks -o requirements/benchmarks.txt
+	$(LOCK) --group dev -c requirements/benchmarks.txt -o requirements/dev.txt
+	$(LOCK) -c requirements/benchmarks.txt -o requirements/runtime.txt
+
+# Some systems ship Python with pip but without venv's installer.
+$(UV):
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "OASIS needs Python 3.11 or later: make PYTHON=python3.11")'
+	{ $(PYTHON) -m venv .tools && .tools/bin/pip install --quiet uv==$(UV_VERSION); } \
+		|| { rm -rf .tools && $(PYTHON) -m pip install --quiet --target .tools uv==$(UV_VERSION); }
+
+.venv/installed: pyproject.toml requirements/dev.txt | $(UV)
+	$(UV) venv --quiet --allow-existing --python $(PYTHON) .venv
+	$(UV) pip install --quiet --python .venv --compile-bytecode --require-hashes -r requirements/dev.txt
+	$(UV) pip install --quiet --python .venv --no-deps --editable .
+	@touch $@

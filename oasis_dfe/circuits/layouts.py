@@ -1,0 +1,102 @@
+"""Where the qubits of an arbitrary circuit might start."""
+
+import random
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.transpiler import PassManager, Target, passes
+from scipy.sparse import coo_array, csgraph
+
+from oasis_dfe.circuits.calibration import Calibration, neighbours_of
+from oasis_dfe.circuits.rewriting import two_qubit_gates
+from oasis_dfe.circuits.routing import SEED
+
+_SEARCH_STEPS = 500_000
+"""Bounds the search for a placement without swaps, in steps and not seconds, so that it repeats."""
+_SNAKES = 200
+
+
+def candidate_layouts(circuit: QuantumCircuit, calibration: Calibration) -> list[tuple[int, ...]]:
+    """Qiskit's choice, and one along a long path: Qiskit finds none for a wide chain."""
+    region = calibration.islands(list(calibration.readout_errors))[0]
+    chosen = tuple(region[i] for i in _transpiler_layout(circuit, calibration.target_on(region)))
+    if not two_qubit_gates(circuit):
+        return [chosen]
+    return list(dict.fromkeys([chosen, _snake_layout(circuit, region, calibration)]))
+
+
+def line_up(circuit: QuantumCircuit, qubits: Sequence[int]) -> list[int]:
+    """An order of `qubits` that keeps the operands of most gates close together."""
+    index = {qubit: position for position, qubit in enumerate(qubits)}
+    pairs = np.array([(index[a], index[b]) for a, b in two_qubit_gates(circuit)]).reshape(-1, 2)
+    if not len(pairs):
+        return list(qubits)
+    graph = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(qubits),) * 2).tocsr()
+    banded = csgraph.reverse_cuthill_mckee(graph)
+    orders = [np.arange(len(qubits)), banded]
+    depth_first = csgraph.depth_first_order(graph, banded[0], directed=False)[0]
+    if len(depth_first) == len(qubits):
+        orders.append(depth_first)
+    best = min(orders, key=lambda order: np.abs(np.diff(np.argsort(order)[pairs])).sum())
+    return [qubits[position] for position in best]
+
+
+def _transpiler_layout(circuit: QuantumCircuit, target: Target) -> list[int]:
+    # With the measurements, readout errors count too.
+    measured = circuit.measure_all(inplace=False)
+    exact = PassManager([passes.VF2Layout(target=target, seed=-1, call_limit=_SEARCH_STEPS)])
+    exact.run(measured)
+    if layout := exact.property_set["layout"]:
+        return [layout[qubit] for qubit in measured.qubits]
+    swapping = PassManager(
+        [
+            passes.SabreLayout(target, seed=SEED, swap_trials=20, layout_trials=20),
+            passes.VF2PostLayout(target, seed=-1, call_limit=_SEARCH_STEPS, strict_direction=False),
+        ]
+    )
+    routed = swapping.run(measured)
+    starts: list[int] = routed.layout.initial_index_layout(filter_ancillas=True)
+    if better := swapping.property_set["post_layout"]:
+        return [better[routed.qubits[start]] for start in starts]
+    return starts
+
+
+def _snake_layout(
+    circuit: QuantumCircuit, region: Sequence[int], calibration: Calibration
+) -> tuple[int, ...]:
+    """The circuit's qubits in a line, on the best stretch of many random walks over the chip."""
+    width, direct = circuit.num_qubits, calibration.coupler_costs()
+    # Bringing two qubits together takes three gates for each coupler on the way.
+    costs = np.where(direct > 0, direct, 3 * csgraph.shortest_path(direct))
+    readout = np.array([calibration.readout_errors.get(q, 1.0) for q in range(len(direct))])
+    positions = np.argsort(line_up(circuit, range(width)))
+    gates = Counter(two_qubit_gates(circuit))
+    (first, second), repeats = np.array(list(gates)).T, np.array(list(gates.values()))
+    neighbours, rng = neighbours_of(calibration.live_couplers), random.Random(SEED)
+    best = []
+    for _ in range(_SNAKES):
+        snake = np.array(_snake(rng.choice(region), neighbours, set(), rng))
+        layouts = snake[np.arange(len(snake) - width + 1)[:, None] + positions]
+        totals = (costs[layouts[:, first], layouts[:, second]] * repeats).sum(axis=1)
+        totals += readout[layouts].sum(axis=1)
+        best.append((totals.min(), tuple(layouts[totals.argmin()].tolist())))
+    return min(best)[1]
+
+
+def _snake(
+    qubit: int, neighbours: dict[int, list[int]], seen: set[int], rng: random.Random
+) -> list[int]:
+    """A depth-first walk that hugs the walls, listed with short detours before the long way on."""
+
+    def exits(other: int) -> float:
+        return len(set(neighbours[other]) - seen) + 1.5 * rng.random()
+
+    seen.add(qubit)
+    branches = [
+        _snake(other, neighbours, seen, rng)
+        for other in sorted(neighbours[qubit], key=exits)
+        if other not in seen
+    ]
+    return [qubit, *(other for branch in sorted(branches, key=len) for other in branch)]
