@@ -1,6 +1,8 @@
 """Who may call what."""
 
 import time
+from contextlib import suppress
+from functools import lru_cache
 from typing import Annotated
 from urllib.parse import urlsplit
 
@@ -12,14 +14,16 @@ from oasis_service.errors import Forbidden, Unauthenticated
 from oasis_service.listening import is_loopback
 from oasis_service.services import Services
 from oasis_service.store import keys
+from oasis_service.store.database import OUTAGES
 from oasis_service.store.keys import Caller, Role
 
 
-def _host_name(header: str) -> str | None:
+@lru_cache(maxsize=16)
+def _is_local(host: str) -> bool:
     try:
-        return None if "@" in header else urlsplit(f"//{header}").hostname
+        return "@" not in host and is_loopback(urlsplit(f"//{host}").hostname)
     except ValueError:
-        return None
+        return False
 
 
 class Gate:
@@ -27,14 +31,14 @@ class Gate:
 
     def __init__(self, services: Services) -> None:
         self._services = services
-        self._callers: dict[str, Caller] | None = {}
+        self._callers: dict[str, Caller] | None = None
         self._fresh_until = 0.0
 
     async def identify(self, request: Request) -> Caller:
-        if time.monotonic() > self._fresh_until:
-            await run_in_threadpool(self._read_keys)
+        await self._refresh()
         if (callers := self._callers) is None:
-            self._require_local(request)
+            if objection := self._foreignness(request):
+                raise Forbidden(objection)
             return keys.LOCAL_CALLER
         scheme, _, secret = request.headers.get("authorization", "").partition(" ")
         if scheme.lower() != "bearer":
@@ -43,25 +47,36 @@ class Gate:
             raise Unauthenticated("This API key is unknown or revoked.")
         return caller
 
+    async def object_to_sender(self, request: Request) -> str | None:
+        """For every route, those that need no key included. They must answer without Postgres."""
+        if self._callers is None and (objection := self._foreignness(request)):
+            with suppress(*OUTAGES):
+                await self._refresh()
+                return objection if self._callers is None else None
+        return None
+
+    async def _refresh(self) -> None:
+        if time.monotonic() > self._fresh_until:
+            await run_in_threadpool(self._read_keys)
+
     def _read_keys(self) -> None:
         if (started := time.monotonic()) > self._fresh_until:
             with self._services.database.transaction() as session:
                 self._callers = keys.callers_by_hash(session)
             self._fresh_until = started + keys.KEY_CACHE_SECONDS
 
-    def _require_local(self, request: Request) -> None:
+    def _foreignness(self, request: Request) -> str | None:
         """Without keys, any web page in the user's browser could otherwise spend shots."""
         host, origin = request.headers.get("host", ""), request.headers.get("origin")
-        if not is_loopback(_host_name(host)):
-            raise Forbidden(
+        if not _is_local(host):
+            return (
                 f"The Host {host[:100]!r} is refused: with no API key, the service answers to "
                 "localhost only. Make a key with `oasis keys create`."
             )
         allowed = (None, f"http://{host}", f"https://{host}", *self._services.settings.cors_origins)
         if origin not in allowed:
-            raise Forbidden(
-                f"The Origin {str(origin)[:100]!r} is refused. List it in OASIS_CORS_ORIGINS."
-            )
+            return f"The Origin {str(origin)[:100]!r} is refused. List it in OASIS_CORS_ORIGINS."
+        return None
 
 
 class _RequireRole(HTTPBearer):

@@ -10,7 +10,7 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
 from oasis_service.api.access import Gate
-from oasis_service.api.body_guard import BodyGuard
+from oasis_service.api.guard import Guard
 from oasis_service.api.problems import documented, install_problem_handlers
 from oasis_service.api.routes import backends, estimators, jobs, system
 from oasis_service.api.streams import JobStreams
@@ -45,7 +45,7 @@ def create_app(services: Services) -> FastAPI:
     install_problem_handlers(app)
 
     settings = services.settings
-    app.add_middleware(BodyGuard, gate=app.state.gate, max_mib=settings.max_body_mib)
+    app.add_middleware(Guard, gate=app.state.gate, max_mib=settings.max_body_mib)
     if settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,

@@ -89,6 +89,8 @@ def _describe(error: Mapping[str, Any]) -> str:
         return "Send the body as JSON, with Content-Type: application/json."
     if error["type"] == "extra_forbidden":
         return "There is no such field."
+    if error["type"] == "string_pattern_mismatch" and "\0" in str(value):
+        return "Text cannot hold a NUL character."
     message = error["msg"].removeprefix("Value error, ").rstrip(".")[:300]
     quotable = isinstance(value, str | int | float) and error["type"] != "value_error"
     return f"{message}, not {repr(value)[:80]}." if quotable else f"{message}."

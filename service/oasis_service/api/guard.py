@@ -1,0 +1,46 @@
+"""What is refused before any route sees it: foreign pages, and bodies that must not be read."""
+
+from starlette.requests import Request
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from oasis_service.api.access import Gate
+from oasis_service.api.problems import problem
+from oasis_service.errors import TooLarge
+from oasis_service.settings import MEBIBYTE
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, gate: Gate, max_mib: int) -> None:
+        self._app = app
+        self._gate = gate
+        self._max_mib = max_mib
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        app = self._app
+        if scope["type"] == "http":
+            request = Request(scope)
+            if objection := await self._gate.object_to_sender(request):
+                app = problem(403, objection)
+            elif request.method not in ("GET", "HEAD", "OPTIONS"):
+                receive = self._checked(request, receive)
+        await app(scope, receive, send)
+
+    def _checked(self, request: Request, receive: Receive) -> Receive:
+        """FastAPI parses a body before it runs a route's own checks, so these come first."""
+        received = 0
+
+        async def receive_within_limit() -> Message:
+            nonlocal received
+            if received == 0:
+                await self._gate.identify(request)
+                self._check_size(int(request.headers.get("content-length", 0)))
+            message = await receive()
+            received += len(message.get("body", b""))
+            self._check_size(received)
+            return message
+
+        return receive_within_limit
+
+    def _check_size(self, size: int) -> None:
+        if size > self._max_mib * MEBIBYTE:
+            raise TooLarge(f"A body may have at most {self._max_mib} MiB (OASIS_MAX_BODY_MIB).")
