@@ -17,6 +17,7 @@ def cluster():
     from tests.support.servers import running_cluster
 
     with running_cluster() as running:
+        running.skip_disk_syncs()
         yield running
 
 
@@ -78,3 +79,7 @@ def start_api(stack):
 @pytest.fixture
 def api(services, start_api):
     return start_api(services)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--api-examples", default=12, help="Schemathesis examples for each operation.")

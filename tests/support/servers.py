@@ -28,6 +28,11 @@ class Cluster:
             connection.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
         return self.url.replace("/postgres?", f"/{name}?")
 
+    def skip_disk_syncs(self):
+        with psycopg.connect(self.url, autocommit=True) as connection:
+            connection.execute("ALTER SYSTEM SET fsync = off")
+            connection.execute("SELECT pg_reload_conf()")
+
     def new_database(self):
         """The URL of a fresh, migrated database."""
         return self.empty_database(template="migrated")
