@@ -109,7 +109,7 @@ def _validation_problem(failure: RequestValidationError) -> Response:
     return _invalid(deepest[:_MOST_ERRORS])
 
 
-async def _handle(_: Request, error: Exception) -> Response:
+async def _handle(request: Request, error: Exception) -> Response:
     # FastAPI wraps whatever is raised while it reads the body.
     if isinstance(error, HTTPException) and isinstance(error.__cause__, (errors.Refusal, *OUTAGES)):
         error = error.__cause__
@@ -120,12 +120,16 @@ async def _handle(_: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
         if error.status_code == 400:
             return _invalid([(None, "The body is not JSON in UTF-8, or is nested too deeply.")])
-        return problem(error.status_code, error.detail, headers=error.headers)
+        detail = error.detail
+        if error.status_code in (404, 405):
+            detail = f"There is no route {request.method} {request.scope['path'][:200]}. See /docs."
+        return problem(error.status_code, detail, headers=error.headers)
     if isinstance(error, OUTAGES):
         log.warning("Postgres is not available: %s", describe_outage(error))
         return problem(503, "Postgres is not available. Nothing was lost; try again shortly.")
-    if type(error) in _STATUS:
-        return problem(_STATUS[type(error)], str(error))
+    for kind, status in _STATUS.items():
+        if isinstance(error, kind):
+            return problem(status, str(error))
     return problem(500, "The service has a fault. Its log has the details.")
 
 
