@@ -4,10 +4,9 @@ from contextlib import ExitStack
 # Test processes run side by side, so each keeps to one thread.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
-# No test may reach the developer's own service or IBM account. The smoke test opts in by name.
-if not any(name.startswith("OASIS_") and "SMOKE" in name for name in os.environ):
-    for variable in [name for name in os.environ if name.startswith("OASIS_")]:
-        del os.environ[variable]
+# No test may reach the developer's own service or IBM account. Only the smoke test unhides them.
+for variable in [name for name in os.environ if name.startswith("OASIS_")]:
+    os.environ[f"HIDDEN_{variable}"] = os.environ.pop(variable)
 
 import pytest  # noqa: E402
 

@@ -11,7 +11,7 @@ from qiskit import QuantumCircuit
 import oasis_dfe
 from tests.ibm.stand_in import DEVICE
 
-SMOKE_DEVICE = os.environ.get("OASIS_IBM_SMOKE_DEVICE")
+SMOKE_DEVICE = os.environ.get("HIDDEN_OASIS_IBM_SMOKE_DEVICE")
 
 
 def check_one_small_job(backend):
@@ -34,8 +34,11 @@ def check_one_small_job(backend):
 @pytest.mark.timeout(0)
 class TestOnHardware:
     @pytest.fixture
-    def ibm(self):
-        """In place of the stand-in and the guard, which every other test has."""
+    def ibm(self, monkeypatch):
+        """The developer's account, in place of the stand-in and guard that other tests have."""
+        for name, value in list(os.environ.items()):
+            if name.startswith("HIDDEN_OASIS_IBM_"):
+                monkeypatch.setenv(name.removeprefix("HIDDEN_"), value)
 
     def test_one_small_job(self):
         check_one_small_job(SMOKE_DEVICE)
