@@ -25,7 +25,11 @@ def finish_job(session: Session, job: JobRow, status: str, error: str | None = N
     """End the job now, and settle its reservation to what it spent."""
     if job.lane == Lane.REMOTE:
         pending = pending_batch(session, job.id)
-        job.paid_shots = job.shots_done + job.calibration_shots_done
+        # What was ordered counts, even where a result came back short.
+        ordered = select(func.sum(BatchRow.ordered_shots)).where(
+            BatchRow.job_id == job.id, BatchRow.finished_at.is_not(None)
+        )
+        job.paid_shots = int(session.scalar(ordered) or 0)
         # A batch that never came back counts in full, unless IBM says that it used no time.
         if pending and may_be_paid_for(pending) and pending.ticket["qpu_seconds"] != 0:
             job.paid_shots += pending.ordered_shots
