@@ -8,6 +8,7 @@ from uuid import UUID
 from oasis_dfe.circuits.qasm import read_preparation
 from oasis_dfe.devices.base import Device, Experiment, Noise
 from oasis_dfe.devices.ibm.errors import DeviceUnreachable
+from oasis_dfe.devices.ibm.limits import require_calibration_fits
 from oasis_dfe.devices.registry import open_device
 from oasis_dfe.errors import DeviceError, InputError, LimitError
 from oasis_dfe.estimators.base import Schedule
@@ -60,6 +61,8 @@ def resolve_order(services: Services, request: JobRequest) -> Order:
         experiment=build_experiment(request, target, device),
     )
     _check_caps(services, order)
+    if device.kind == "hardware":
+        require_calibration_fits(order.options.calibration_shots, request.shots_per_draw or 1)
     try:
         # While IBM cannot be reached the job is still taken; its worker checks it again.
         with suppress(DeviceUnreachable):
