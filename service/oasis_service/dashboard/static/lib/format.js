@@ -1,0 +1,65 @@
+// Numbers, times and names as a person reads them. Times are in the browser's zone.
+
+import { now } from "./api.js";
+
+export const DAY = 86_400_000;
+
+export const count = (value) => value.toLocaleString("en-US");
+export const plural = (amount, noun) => `${count(amount)} ${noun}${amount === 1 ? "" : "s"}`;
+export const percent = (share) => `${Number((100 * share).toPrecision(10))}%`;
+export const fixed = (value, digits) => value.toFixed(digits).replace("-", "−");
+
+export function sentence(name) {
+  const words = name.replaceAll("_", " ");
+  return words.charAt(0).toUpperCase() + words.slice(1);
+}
+
+/** Enough decimals to show two digits of the interval's width. */
+export function decimals({ low, high }) {
+  return Math.min(6, Math.max(3, 1 - Math.floor(Math.log10(high - low))));
+}
+
+export const fidelity = (estimate) => fixed(estimate.fidelity, decimals(estimate));
+
+/** Rounded outwards, so that the printed interval never claims more than the real one. */
+export function interval(estimate) {
+  const digits = decimals(estimate);
+  const scale = 10 ** digits;
+  const low = Math.floor(estimate.low * scale + 1e-6) / scale;
+  const high = Math.ceil(estimate.high * scale - 1e-6) / scale;
+  return `[${fixed(low, digits)}, ${fixed(high, digits)}]`;
+}
+
+export function duration(seconds) {
+  if (seconds < 10) return `${seconds.toFixed(1)} s`;
+  if (seconds < 120) return `${Math.round(seconds)} s`;
+  if (seconds < 7200) return `${Math.round(seconds / 60)} min`;
+  return `${(seconds / 3600).toFixed(1)} h`;
+}
+
+const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
+
+export function day(time) {
+  const date = new Date(time);
+  return `${date.getDate()} ${MONTHS[date.getMonth()]}`;
+}
+
+export const clock = (time) => new Date(time).toTimeString().slice(0, 5);
+export const dateTime = (time) => `${day(time)} ${new Date(time).getFullYear()}, ${clock(time)}`;
+
+export function ago(time) {
+  const minutes = Math.floor((now() - new Date(time)) / 60_000);
+  if (minutes < 1) return "just now";
+  if (minutes < 60) return `${minutes} min ago`;
+  if (minutes < 48 * 60) return `${Math.floor(minutes / 60)} h ago`;
+  return `${Math.floor(minutes / (24 * 60))} days ago`;
+}
+
+export function targetName({ target_kind: kind, num_qubits: width }) {
+  if (kind === "bell-pairs") return plural(width / 2, "Bell pair");
+  if (kind === "ghz" || kind === "w") return `${kind.toUpperCase()}-${width}`;
+  return `${width}-qubit ${kind === "stabilizer" ? "stabilizer " : ""}state`;
+}
+
+export const jobLink = (id) => `#/jobs/${encodeURIComponent(id)}`;
+export const deviceLink = (name) => `#/devices/${encodeURIComponent(name)}`;

@@ -1,0 +1,223 @@
+// One job, live.
+
+import { convergenceChart } from "../charts/convergence.js";
+import { makeActions } from "../lib/actions.js";
+import { now, request } from "../lib/api.js";
+import { html, patch } from "../lib/dom.js";
+import * as format from "../lib/format.js";
+import { repeat } from "../lib/live.js";
+import {
+  badge,
+  emptyState,
+  errorState,
+  facts,
+  loadingState,
+  notice,
+  panel,
+  setTitle,
+} from "../lib/widgets.js";
+import { diagnosisPanel } from "./diagnosis.js";
+import { followJob } from "./job-feed.js";
+
+const { count, dateTime } = format;
+const WAIT_SECONDS = 2;
+const LONG_WAIT_MILLISECONDS = 5000;
+const STOP_REASONS = {
+  budget: "Used its budget",
+  precision: "Reached the precision",
+  threshold: "Settled the threshold",
+  schedule: "Completed the (ε, δ) schedule",
+  cancelled: "Cancelled; the shots taken are kept",
+  error: "Ended by an error",
+};
+const VERDICTS = { pass: "lies above", fail: "lies below", inconclusive: "still includes" };
+
+const tile = (title, ...content) =>
+  html("section.panel.tile", { key: title }, html("h2", title), content);
+
+function estimateTile(title, estimate, absence) {
+  if (!estimate) return tile(title, html("p.figure.muted", "—"), html("p.muted", absence));
+  const error = format.fixed(estimate.std_error, format.decimals(estimate));
+  return tile(
+    title,
+    html("p.figure", format.fidelity(estimate), html("small", ` ± ${error} s.e.`)),
+    html("p", `${format.percent(estimate.confidence)} interval ${format.interval(estimate)}`),
+    (estimate.fidelity > 1 || estimate.fidelity < 0) &&
+      html("p.hint", "The estimate is unbiased, so noise can take it outside [0, 1]."),
+  );
+}
+
+function tiles(job) {
+  const absence = job.finished_at ? "There is no estimate." : "Waiting for the first shots.";
+  const stage = job.finished_at ? STOP_REASONS[job.stop_reason] : format.sentence(job.phase);
+  return html(
+    "div.tiles",
+    estimateTile(
+      job.target_kind === "bell-pairs" ? "Raw fidelity, mean of the pairs" : "Raw fidelity",
+      job.estimate,
+      absence,
+    ),
+    estimateTile(
+      "Readout mitigated",
+      job.mitigated,
+      job.calibration_shots ? absence : "Mitigation was not asked for.",
+    ),
+    tile(
+      "Shots",
+      html("p.figure", count(job.shots_done), html("small", ` of ${count(job.shots)}`)),
+      !job.finished_at &&
+        html("progress", {
+          value: job.shots_done,
+          max: job.shots || 1,
+          "aria-label": "Shots taken",
+        }),
+      html("p", { role: "status" }, stage, job.phase_detail && `: ${job.phase_detail}`),
+    ),
+    job.verdict &&
+      tile(
+        "Verdict",
+        html("p.figure", badge(job.verdict)),
+        job.estimate && html("p", `The raw interval ${VERDICTS[job.verdict]} ${job.threshold}.`),
+      ),
+  );
+}
+
+function details(job) {
+  const elapsed =
+    job.started_at && job.finished_at && new Date(job.finished_at) - new Date(job.started_at);
+  return panel(
+    "Details",
+    facts([
+      ["Physical qubits", job.qubits?.join(", ")],
+      ["Device calibrated", job.calibrated_at && dateTime(job.calibrated_at)],
+      ["Precision wanted", job.precision && `± ${job.precision}`],
+      ["Threshold", job.threshold],
+      ["Shots per draw", job.shots_per_draw && count(job.shots_per_draw)],
+      [
+        "Calibration shots",
+        job.calibration_shots > 0 &&
+          `${count(job.calibration_shots_done)} of ${count(job.calibration_shots)}`,
+      ],
+      ["QPU time", job.qpu_seconds !== null && format.duration(job.qpu_seconds)],
+      ["IBM jobs", job.ibm_job_ids.join(", ")],
+      ["Submitted", dateTime(job.created_at)],
+      ["Ran for", elapsed && format.duration(elapsed / 1000)],
+      ["Seed", job.seed],
+      ["Job id", html("code", job.id)],
+    ]),
+    job.approximations.map((text) => html("p.hint", text)),
+  );
+}
+
+/** Why a queued job is not running yet, where the service can tell. */
+async function explainWait(job, signal) {
+  if (job?.status !== "queued") return null;
+  if (now() - new Date(job.created_at) > LONG_WAIT_MILLISECONDS) {
+    const readiness = await request("readyz", { signal }).catch((error) => ({
+      fault: error.message,
+    }));
+    if (readiness.fault) return readiness.fault;
+    if (readiness.workers === 0) return "No worker is running. The job starts when one does.";
+  }
+  if (job.phase !== "building_estimator") return null;
+  const { progress } = await request(`v1/estimators/${job.estimator_id}`, { signal });
+  return `Building the estimator: ${Math.round(100 * progress)}% done. No shot is spent yet.`;
+}
+
+export function jobPage(root, { id, signal, access }) {
+  const actions = makeActions(draw);
+  let job, trace, wait, fault;
+  let isConfirming = false;
+
+  function confirmCancel(isOpen) {
+    isConfirming = isOpen;
+    draw();
+    root.querySelector("[data-key=confirm]")?.focus();
+  }
+
+  async function cancel() {
+    const cancelled = await request(`v1/jobs/${id}/cancel`, { method: "POST" });
+    if (!job.finished_at) job = cancelled;
+    isConfirming = false;
+  }
+
+  function buttons() {
+    const canCancel = !job.finished_at && job.phase !== "cancelling" && access.role !== "read";
+    const download = (kind) =>
+      actions.downloadButton(
+        `Download ${kind.toUpperCase()}`,
+        `v1/jobs/${id}/counts?format=${kind}`,
+        `oasis-${id}.${kind}`,
+      );
+    const toggle = { type: "button", key: "confirm", onclick: () => confirmCancel(!isConfirming) };
+    return html(
+      "div.actions",
+      canCancel && html("button", toggle, isConfirming ? "Keep running" : "Cancel job"),
+      canCancel && isConfirming && actions.button("Stop for good", cancel, "danger"),
+      job.shots_done > 0 && ["json", "csv"].map(download),
+    );
+  }
+
+  function draw() {
+    if (signal.aborted || !job) return;
+    const name = job.label ?? format.targetName(job);
+    const chart = convergenceChart(job, trace);
+    const source = job.kind === "analysis" ? "counts measured elsewhere" : job.backend;
+    setTitle(name);
+    patch(
+      root,
+      html(
+        "header.heading",
+        html(
+          "div",
+          html("h1", html("bdi", name), badge(job.status)),
+          html("p.muted", `${format.targetName(job)} · ${source} · ${job.method}`),
+        ),
+        buttons(),
+      ),
+      actions.failure(),
+      fault && notice("warn", `This page is not up to date. ${fault}`),
+      job.error && notice("bad", job.error),
+      job.status === "queued" && wait && notice("idle", wait),
+      job.warnings.map((warning) => notice("warn", warning)),
+      tiles(job),
+      chart && panel("Convergence", chart),
+      html("div.columns", diagnosisPanel(job), details(job)),
+    );
+  }
+
+  setTitle("Job");
+  patch(root, loadingState("the job"));
+  const retry = followJob(id, {
+    signal,
+    onChange(...latest) {
+      [job, trace] = latest;
+      fault = null;
+      draw();
+    },
+    onError(error) {
+      fault = !error.isOutage && error.message;
+      if (job) draw();
+      else if (error.status !== 404)
+        patch(
+          root,
+          errorState("the job", error, () => retry()),
+        );
+      else
+        patch(
+          root,
+          emptyState("There is no such job", html("a", { href: "#/jobs" }, "See all jobs")),
+        );
+    },
+  });
+  repeat({
+    signal,
+    seconds: WAIT_SECONDS,
+    async work() {
+      const before = wait;
+      wait = await explainWait(job, signal);
+      if (wait !== before) draw();
+      return job && job.status !== "queued" && "done";
+    },
+  });
+}

@@ -1,0 +1,137 @@
+// The list of jobs. Its filters live in the address, so that a view can be bookmarked.
+
+import { now, request, withQuery } from "../lib/api.js";
+import { html, patch } from "../lib/dom.js";
+import { count, DAY, fidelity, interval, jobLink, sentence, targetName } from "../lib/format.js";
+import { keepFresh } from "../lib/live.js";
+import { badge, emptyState, options, setTitle, table, timeAgo } from "../lib/widgets.js";
+import { backendOptions, METHODS } from "./choices.js";
+
+const PAGE_SIZE = 50;
+const REFRESH_SECONDS = 3;
+const TYPING_MILLISECONDS = 250;
+const STATUSES = ["queued", "running", "succeeded", "failed", "cancelled"];
+const PERIODS = [
+  ["", "Any time"],
+  ["1", "Last 24 hours"],
+  ["7", "Last 7 days"],
+  ["30", "Last 30 days"],
+];
+
+const COLUMNS = [
+  {
+    title: "Job",
+    class: "name",
+    cell: (job) =>
+      html("a", { href: jobLink(job.id) }, html("bdi", job.label ?? job.id.slice(0, 8))),
+  },
+  { title: "Status", cell: (job) => badge(job.status) },
+  { title: "Target", cell: targetName },
+  { title: "Backend", cell: (job) => job.backend },
+  { title: "Method", class: "optional", cell: (job) => job.method },
+  {
+    title: "Fidelity",
+    class: "number",
+    cell: (job) => job.estimate && html("b", fidelity(job.estimate)),
+  },
+  { title: "Interval", class: "muted", cell: (job) => job.estimate && interval(job.estimate) },
+  {
+    title: "Mitigated",
+    class: "number optional",
+    cell: (job) => job.mitigated && fidelity(job.mitigated),
+  },
+  { title: "Verdict", cell: (job) => job.verdict && badge(job.verdict) },
+  { title: "Shots", class: "number optional", cell: (job) => count(job.shots_done) },
+  { title: "Submitted", class: "number muted", cell: (job) => timeAgo(job.created_at) },
+];
+
+function filterForm(query, signal) {
+  const field = (name, label, control) => {
+    control.id = control.name = name;
+    return html("div.field", html("label", { for: name }, label), control);
+  };
+  const select = (name, choices) => {
+    const chosen = query.get(name) ?? "";
+    const unlisted = choices.some(([value]) => value === chosen) ? [] : [[chosen, chosen]];
+    return html("select", options([...choices, ...unlisted], chosen));
+  };
+  const backend = select("backend", [["", "Any backend"]]);
+  request("v1/backends", { signal }).then(
+    ({ items }) => {
+      const chosen = backend.value;
+      if (items.some(({ name }) => name === chosen)) backend.lastChild.remove();
+      backend.append(...backendOptions(items));
+      backend.value = chosen;
+    },
+    () => {}, // The list of jobs reports the same fault, and the other filters still work.
+  );
+  const statuses = STATUSES.map((status) => [status, sentence(status)]);
+  return html(
+    "form.filters",
+    { role: "search", onsubmit: (event) => event.preventDefault() },
+    field(
+      "search",
+      "Label",
+      html("input", { type: "search", maxlength: 200, value: query.get("search") }),
+    ),
+    field("status", "Status", select("status", [["", "Any status"], ...statuses])),
+    field("backend", "Backend", backend),
+    field("method", "Method", select("method", [["", "Any method"], ...METHODS])),
+    field("days", "Submitted", select("days", PERIODS)),
+  );
+}
+
+function nothingFound(isFiltered) {
+  return isFiltered
+    ? emptyState("No job matches these filters", html("a", { href: "#/jobs" }, "Clear the filters"))
+    : emptyState(
+        "No jobs yet",
+        html("p", "Submit one here, or run ", html("code", "oasis check ghz:5"), "."),
+        html("a.button.primary", { href: "#/new" }, "New job"),
+      );
+}
+
+export function jobsPage(root, { signal, query }) {
+  const form = filterForm(query, signal);
+  const results = html("div.panel.results");
+  let listing = new AbortController();
+  let typing;
+
+  function list(cursor) {
+    listing.abort();
+    listing = new AbortController();
+    if (signal.aborted) return;
+    const filters = Object.fromEntries(new FormData(form));
+    const { days, ...exact } = filters;
+    const pageLink = (text, to) =>
+      html("a.button", { key: text, href: withQuery("#/jobs", { ...filters, cursor: to }) }, text);
+    const since = () => Number(days) > 0 && new Date(now() - days * DAY).toISOString();
+    history.replaceState(null, "", withQuery("#/jobs", { ...filters, cursor }));
+    const options = { signal: listing.signal };
+    keepFresh(results, {
+      ...options,
+      seconds: REFRESH_SECONDS,
+      what: "the jobs",
+      load: () =>
+        request(
+          withQuery("v1/jobs", { ...exact, created_after: since(), cursor, limit: PAGE_SIZE }),
+          options,
+        ),
+      draw: ({ items, next }) => [
+        items.length
+          ? table("Jobs", COLUMNS, items, (job) => job.id)
+          : nothingFound(cursor || Object.values(filters).some(Boolean)),
+        html("div.actions", cursor && pageLink("Newest", null), next && pageLink("Older", next)),
+      ],
+    });
+  }
+
+  form.oninput = () => {
+    clearTimeout(typing);
+    typing = setTimeout(list, TYPING_MILLISECONDS);
+  };
+  signal.addEventListener("abort", () => listing.abort());
+  setTitle("Jobs");
+  patch(root, html("header.heading", html("h1", "Jobs"), form), results);
+  list(query.get("cursor"));
+}
