@@ -4,7 +4,15 @@ import os
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, PositiveFloat, PositiveInt, ValidationError, field_validator
+from pydantic import (
+    AnyHttpUrl,
+    Field,
+    PositiveFloat,
+    PositiveInt,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from oasis_service.errors import SetupError
@@ -36,6 +44,9 @@ class Settings(BaseSettings):
     shot_budget: int = Field(default=2_000_000, ge=0)
     budget_window_hours: PositiveFloat = 24
 
+    webhook_url: str | None = Field(default=None, repr=False)
+    webhook_secret: str | None = Field(default=None, repr=False, validate_default=True)
+
     lease_seconds: PositiveFloat = 12
     step_time_limit_seconds: PositiveFloat = 600
     build_time_limit_seconds: PositiveFloat = 1800
@@ -51,6 +62,20 @@ class Settings(BaseSettings):
             if not origin.startswith(("http://", "https://")):
                 raise ValueError(f"{origin!r} is no origin such as https://wall.lab.example")
         return origins
+
+    @field_validator("webhook_url")
+    @classmethod
+    def _require_http(cls, value: str | None) -> str | None:
+        return value and str(AnyHttpUrl(value))
+
+    @field_validator("webhook_secret")
+    @classmethod
+    def _sign_every_webhook(cls, value: str | None, info: ValidationInfo) -> str | None:
+        if info.data.get("webhook_url") and not value:
+            raise ValueError(
+                "alerts are signed, so OASIS_WEBHOOK_URL needs any long random text here"
+            )
+        return value
 
     @field_validator("log_level", mode="before")
     @classmethod

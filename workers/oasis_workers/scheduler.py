@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from redis import RedisError
 from sqlalchemy import select
 
+from oasis_service.health.alerts import deliver_alerts
+from oasis_service.health.duties import fire_due_schedules, update_verdicts
 from oasis_service.services import Services
 from oasis_service.store.database import OUTAGES
 from oasis_service.store.leases import TASK_TABLES, is_claimable
@@ -34,7 +36,12 @@ def wake_due_tasks(services: Services) -> None:
                 services.queue.wake(kind, task_id, lane)
 
 
-DUTIES = (Duty(wake_due_tasks, every_seconds=0.5),)
+DUTIES = (
+    Duty(wake_due_tasks, every_seconds=0.5),
+    Duty(fire_due_schedules, every_seconds=1),
+    Duty(update_verdicts, every_seconds=2),
+    Duty(deliver_alerts, every_seconds=2),
+)
 
 
 def _repeat(services: Services, duty: Duty) -> None:

@@ -5,7 +5,7 @@ import sys
 import typer
 
 from oasis_dfe.errors import InputError
-from oasis_service.cli import analyze, backups, check, jobs, keys, servers
+from oasis_service.cli import analyze, backups, check, health, jobs, keys, servers
 from oasis_service.cli.common import EXIT_BAD_INPUT, EXIT_ERROR, complain
 from oasis_service.client import ServiceError
 from oasis_service.errors import Refusal, SetupError
@@ -16,7 +16,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,  # They would print local variables, tokens included.
 )
-for command in (check.check, check.demo, analyze.analyze):
+for command in (check.check, check.demo, analyze.analyze, health.health):
     app.command()(command)
 app.add_typer(jobs.app, name="jobs")
 for operation in (

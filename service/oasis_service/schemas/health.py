@@ -120,7 +120,7 @@ class Cost(Reply):
 class Suite(Reply):
     backend: str
     checks: list[dict[str, Any]] = Field(description="Ready to be a schedule's `checks`.")
-    dead_couplers: list[tuple[int, int]] = Field(description="Left out: the device disables them.")
+    dead_couplers: list[tuple[int, int]] = Field(description="Left out while they are disabled.")
     cost: Cost
 
 

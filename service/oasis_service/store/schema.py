@@ -11,14 +11,14 @@ from sqlalchemy import Connection, MetaData, func, select
 
 from oasis_service.errors import SetupError
 from oasis_service.store.database import Database
-from oasis_service.store.tables import Base
+from oasis_service.store.health_tables import ScheduleRow
 
 _MIGRATION_LOCK = 0x0A515_01
 
 
 def model_metadata() -> MetaData:
     """Every table that the migrations must make."""
-    return Base.metadata
+    return ScheduleRow.metadata  # Shared by all models; this import defines the last of them.
 
 
 def alembic_config(connection: Connection | None = None) -> Config:

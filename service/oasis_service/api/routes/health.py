@@ -1,0 +1,85 @@
+"""The health of backends, their ready suites, and alerts."""
+
+from typing import Annotated, Literal
+from uuid import UUID
+
+from fastapi import APIRouter, Query, Response
+from fastapi.responses import StreamingResponse
+
+from oasis_dfe.devices.registry import device_kind
+from oasis_dfe.errors import InputError
+from oasis_service.api.access import READ
+from oasis_service.api.parameters import Cursor, Limit, ServicesDep, position
+from oasis_service.api.problems import documented
+from oasis_service.errors import NotFound
+from oasis_service.health import alerts
+from oasis_service.health.export import export_history
+from oasis_service.health.results import judge_ended_jobs
+from oasis_service.health.status import health_json, read_health, summarize
+from oasis_service.health.suite import make_suite
+from oasis_service.schemas.base import Name, Page
+from oasis_service.schemas.health import Alert, BackendHealth, HealthSummary, Suite, SuiteRequest
+
+router = APIRouter(prefix="/v1", tags=["health"], dependencies=[READ])
+
+
+def _require_backend(name: str) -> None:
+    try:
+        device_kind(name)
+    except InputError as error:
+        raise NotFound(str(error)) from None
+
+
+@router.get("/health")
+def list_health(services: ServicesDep) -> Page[HealthSummary]:
+    """Every backend that has checks, the worst first."""
+    return Page[HealthSummary](items=[summarize(health) for health in read_health(services)])
+
+
+@router.get("/backends/{name}/health", response_model=BackendHealth, responses=documented(404))
+def get_health(
+    name: str,
+    services: ServicesDep,
+    history: Annotated[int, Query(ge=0, le=5000, description="Results for each check.")] = 365,
+) -> Response:
+    """The backend's status, each check's latest result and history, and each coupler's."""
+    _require_backend(name)
+    return Response(health_json(services, name, history), media_type="application/json")
+
+
+@router.get(
+    "/backends/{name}/health/history.csv",
+    response_class=StreamingResponse,
+    responses={200: {"content": {"text/csv": {}}}, **documented(404)},
+)
+def export_health_history(
+    name: str,
+    services: ServicesDep,
+    couplers: Annotated[bool, Query(description="Add a line for each Bell pair.")] = False,
+) -> Response:
+    """Every result, oldest first, those of deleted schedules included."""
+    _require_backend(name)
+    headers = {"Content-Disposition": f'attachment; filename="oasis-{name}-history.csv"'}
+    pieces = export_history(services, name, with_couplers=couplers)
+    return StreamingResponse(pieces, 200, headers, "text/csv")
+
+
+@router.post("/backends/{name}/suite", responses=documented(404, 413))
+def plan_suite(name: str, services: ServicesDep, body: SuiteRequest | None = None) -> Suite:
+    """Checks for the whole backend, and the cost of one run. Nothing is run or stored."""
+    _require_backend(name)
+    return make_suite(services, name, body or SuiteRequest())
+
+
+@router.get("/alerts")
+def list_alerts(
+    services: ServicesDep,
+    backend: Name | None = None,
+    check_id: UUID | None = None,
+    kind: Literal["alert", "recovery"] | None = None,
+    cursor: Cursor = None,
+    limit: Limit = 50,
+) -> Page[Alert]:
+    judge_ended_jobs(services)
+    wanted: dict[str, object] = {"backend": backend, "check_id": check_id, "kind": kind}
+    return alerts.list_alerts(services.database, wanted, position(cursor), limit)

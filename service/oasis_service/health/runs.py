@@ -1,0 +1,203 @@
+"""Running a schedule: once for each firing, and never on top of a run that still waits.
+
+Checks are resolved outside any transaction, since that can take seconds. The run, its jobs and the
+time of the next firing are then committed together, so a crash leaves all of them or none.
+"""
+
+import logging
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from uuid import UUID
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from oasis_dfe.devices.registry import device_kind
+from oasis_dfe.errors import InputError
+from oasis_service.errors import Conflict, Exhausted
+from oasis_service.health.checks import resolve_check, stored_check
+from oasis_service.health.results import judge_ended_jobs
+from oasis_service.health.schedules import checks_of, find_schedule, payer_of
+from oasis_service.health.timing import next_run
+from oasis_service.jobs.admission import Draft, admit, draft_run
+from oasis_service.logs import log_context
+from oasis_service.schemas.base import Page
+from oasis_service.schemas.health import Run
+from oasis_service.services import Services
+from oasis_service.store.database import OUTAGES, Database
+from oasis_service.store.health_tables import (
+    CheckRow,
+    ResultRow,
+    RunRow,
+    ScheduleRow,
+    lock_health,
+)
+from oasis_service.store.tables import JobRow, Task
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(kw_only=True)
+class _Entry:
+    """A check's part in a run: a job, or the reason why it has none."""
+
+    check: CheckRow
+    draft: Draft | None = None
+    error: str = ""
+
+
+def fire(services: Services, schedule_id: UUID, due_at: datetime) -> None:
+    """Answer the firing at `due_at`, unless another scheduler or an edit gets there first."""
+    revision, entries = _prepare(services, schedule_id)
+    with services.database.transaction() as session:
+        now = lock_health(session)
+        schedule = find_schedule(session, schedule_id)
+        if (schedule.revision, schedule.next_run_at) != (revision, due_at):
+            return
+        # From now and not from `due_at`, so that all the firings of an outage make one run.
+        schedule.next_run_at = next_run(schedule, now)
+        busy = _busy_backends(session, schedule_id)
+        entries = [entry for entry in entries if entry.check.backend not in busy]
+        skips = [f"Skipped {name}: run {run} has not ended there." for name, run in busy.items()]
+        try:
+            tasks = _admit(session, services, schedule, entries)
+        except Exhausted as refusal:
+            tasks = []
+            entries = [_Entry(check=e.check, error=e.error or str(refusal)) for e in entries]
+        run = RunRow(schedule_id=schedule_id, due_at=due_at, notes=skips)
+        _record(session, run, entries, now)
+    _start(services, run, entries, tasks)
+
+
+def run_now(services: Services, schedule_id: UUID, idempotency_key: str | None) -> Run:
+    same_key = select(RunRow).filter_by(schedule_id=schedule_id, idempotency_key=idempotency_key)
+    while True:
+        revision, entries = _prepare(services, schedule_id)
+        with services.database.transaction() as session:
+            now = lock_health(session)
+            schedule = find_schedule(session, schedule_id)
+            if idempotency_key and (earlier := session.scalar(same_key)):
+                return _views(session, [earlier])[0]
+            if schedule.revision != revision:
+                continue
+            for backend, run_id in _busy_backends(session, schedule_id).items():
+                if device_kind(backend) == "hardware":
+                    raise Conflict(
+                        f"Run {run_id} is still waiting for {backend}. Let it end, or cancel "
+                        "its jobs."
+                    )
+            tasks = _admit(session, services, schedule, entries)
+            run = RunRow(schedule_id=schedule_id, idempotency_key=idempotency_key, notes=[])
+            _record(session, run, entries, now)
+            view = _views(session, [run])[0]
+        _start(services, run, entries, tasks)
+        return view
+
+
+def _prepare(services: Services, schedule_id: UUID) -> tuple[int, list[_Entry]]:
+    judge_ended_jobs(services)  # The last run may have qubits to pin.
+    with services.database.transaction() as session:
+        revision = find_schedule(session, schedule_id).revision
+        checks = checks_of(session, schedule_id)
+    return revision, [_entry(services, check) for check in checks]
+
+
+def _entry(services: Services, check: CheckRow) -> _Entry:
+    try:
+        return _Entry(check=check, draft=draft_run(resolve_check(services, stored_check(check))))
+    except InputError as error:
+        is_pin = error.field == "qubits" and not check.request.get("qubits")
+        advice = " To have them chosen again, release the schedule's qubits." if is_pin else ""
+        return _Entry(check=check, error=f"{error}{advice}")
+    except OUTAGES:
+        raise
+    except Exception:
+        # Otherwise the firing would be tried for ever, and the other checks would never run.
+        log.exception("Check %s could not be made into a job.", check.id)
+        return _Entry(check=check, error="The service has a fault. Its log has the details.")
+
+
+def _busy_backends(session: Session, schedule_id: UUID) -> dict[str, UUID]:
+    """Where the schedule has unfinished jobs, and the run that they belong to."""
+    rows = session.execute(
+        select(JobRow.backend, ResultRow.run_id)
+        .join_from(ResultRow, JobRow)
+        .join(RunRow)
+        .where(ResultRow.status.is_(None), JobRow.finished_at.is_(None))
+        .where(RunRow.schedule_id == schedule_id)
+    )
+    return {row.backend: row.run_id for row in rows}
+
+
+def _admit(
+    session: Session, services: Services, schedule: ScheduleRow, entries: Sequence[_Entry]
+) -> list[Task]:
+    drafts = [entry.draft for entry in entries if entry.draft]
+    return admit(session, services.settings, payer_of(schedule), drafts) if drafts else []
+
+
+def _record(session: Session, run: RunRow, entries: Sequence[_Entry], now: datetime) -> None:
+    run.notes += [f"{entry.check.label}: {entry.error}" for entry in entries if entry.error]
+    session.add(run)
+    session.flush()
+    session.add_all(
+        ResultRow(
+            check_id=entry.check.id,
+            run_id=run.id,
+            job_id=entry.draft.job.id if entry.draft else None,
+            threshold=entry.check.threshold,
+            time=now,
+            reason=entry.error,
+        )
+        for entry in entries
+    )
+
+
+def _start(services: Services, run: RunRow, entries: Sequence[_Entry], tasks: list[Task]) -> None:
+    with log_context(schedule_id=run.schedule_id, run_id=run.id):
+        for note in run.notes:
+            log.warning("%s", note)
+        for job in (entry.draft.job for entry in entries if entry.draft):
+            with log_context(job_id=job.id):
+                log.info("Accepted a check for %s.", job.backend)
+    services.wake(*tasks)
+
+
+def list_runs(database: Database, schedule_id: UUID, cursor: int | None, limit: int) -> Page[Run]:
+    query = select(RunRow).filter_by(schedule_id=schedule_id).order_by(RunRow.sequence.desc())
+    if cursor is not None:
+        query = query.where(RunRow.sequence < cursor)
+    with database.transaction() as session:
+        find_schedule(session, schedule_id)
+        rows = session.scalars(query.limit(limit + 1)).all()
+        following = str(rows[limit - 1].sequence) if len(rows) > limit else None
+        return Page[Run](items=_views(session, rows[:limit]), next=following)
+
+
+def _views(session: Session, runs: Sequence[RunRow]) -> list[Run]:
+    parts = defaultdict(list)
+    for part in session.execute(
+        select(ResultRow.run_id, ResultRow.job_id, JobRow.finished_at)
+        .outerjoin_from(ResultRow, JobRow)
+        .where(ResultRow.run_id.in_([run.id for run in runs]))
+        .order_by(ResultRow.id)
+    ):
+        parts[part.run_id].append(part)
+    views = []
+    for run in runs:
+        jobs = [part for part in parts[run.id] if part.job_id]
+        is_running = any(job.finished_at is None for job in jobs)
+        views.append(
+            Run(
+                id=run.id,
+                schedule_id=run.schedule_id,
+                status="running" if is_running else "finished" if parts[run.id] else "skipped",
+                job_ids=[job.job_id for job in jobs],
+                notes=run.notes,
+                due_at=run.due_at,
+                created_at=run.created_at,
+            )
+        )
+    return views

@@ -1,0 +1,176 @@
+"""How backends and their checks stand now."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, cast
+from uuid import UUID
+
+from pydantic_core import to_json
+from sqlalchemy import Connection, exists, func, select, true
+from sqlalchemy.orm import aliased
+
+from oasis_service.health.results import NUMBERS, describe_staleness, judge_ended_jobs
+from oasis_service.schemas.health import (
+    BackendHealth,
+    CheckHealth,
+    CheckResult,
+    CouplerHealth,
+    HealthSummary,
+    HistoryPoint,
+    Status,
+)
+from oasis_service.services import Services
+from oasis_service.store.health_tables import CheckRow, ResultRow, ScheduleRow
+
+WORST_FIRST: tuple[Status, ...] = ("failing", "degraded", "unknown", "healthy")
+_ENTANGLED_ABOVE = 0.5
+_MOST_NAMED = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Standing:
+    check: CheckRow
+    schedule: ScheduleRow
+    latest: ResultRow | None
+    running: bool
+    is_stale: bool
+
+    def verdict(self) -> tuple[Status, str]:
+        if self.latest is None:
+            return "unknown", "There is no result yet."
+        if self.is_stale:
+            return "unknown", f"{describe_staleness(self.latest)} {self.latest.reason}"
+        return cast(Status, self.latest.status), self.latest.reason
+
+
+def read_health(services: Services, backend: str | None = None) -> list[BackendHealth]:
+    """Without histories: the given backend, or all that have checks, worst first."""
+    judge_ended_jobs(services)
+    open_result = aliased(ResultRow)
+    running = exists().where(open_result.check_id == CheckRow.id, open_result.status.is_(None))
+    query = (
+        select(CheckRow, ScheduleRow, ResultRow, running, CheckRow.stale_at < func.now())
+        .join_from(CheckRow, ScheduleRow)
+        .outerjoin(ResultRow, ResultRow.id == CheckRow.latest_id)
+        .where(CheckRow.retired_at.is_(None), CheckRow.backend == backend if backend else true())
+        .order_by(ScheduleRow.sequence, CheckRow.position)
+    )
+    standings: dict[str, list[_Standing]] = defaultdict(list, {backend: []} if backend else {})
+    with services.database.transaction() as session:
+        for check, schedule, latest, is_running, is_stale in session.execute(query):
+            standings[check.backend].append(
+                _Standing(
+                    check=check,
+                    schedule=schedule,
+                    latest=latest,
+                    running=is_running,
+                    is_stale=is_stale,
+                )
+            )
+    reports = [_report(name, found) for name, found in standings.items()]
+    return sorted(reports, key=lambda report: (WORST_FIRST.index(report.status), report.backend))
+
+
+def summarize(health: BackendHealth) -> HealthSummary:
+    return HealthSummary(**{name: getattr(health, name) for name in HealthSummary.model_fields})
+
+
+def health_json(services: Services, backend: str, history: int) -> bytes:
+    """A `BackendHealth`. Its thousands of points go from rows to JSON without a model each."""
+    document = read_health(services, backend)[0].model_dump()
+    with services.database.read() as connection:
+        for check in document["checks"]:
+            check["history"] = _history(connection, check["id"], history) if history else []
+    return to_json(document)
+
+
+def _history(connection: Connection, check_id: UUID, limit: int) -> list[dict[str, Any]]:
+    names = tuple(HistoryPoint.model_fields)
+    rows = connection.execute(
+        select(*(ResultRow.__table__.c[name] for name in names))
+        .where(ResultRow.check_id == check_id, ResultRow.status.is_not(None))
+        .order_by(ResultRow.time.desc())
+        .limit(limit)
+    )
+    return [dict(zip(names, row, strict=True)) for row in rows.all()]
+
+
+def _report(backend: str, standings: Sequence[_Standing]) -> BackendHealth:
+    checks = [_check_health(standing) for standing in standings]
+    labels = {status: [c.label for c in checks if c.status == status] for status in WORST_FIRST}
+    times: list[datetime] = [check.latest.time for check in checks if check.latest]
+    firings = [each.schedule.next_run_at for each in standings if each.schedule.next_run_at]
+    entangled = [
+        check.num_qubits
+        for check in checks
+        if check.target_kind == "ghz" and check.status != "unknown"
+        if check.latest and (check.latest.low or 0) > _ENTANGLED_ABOVE
+    ]
+    return BackendHealth(
+        backend=backend,
+        status=next((status for status in WORST_FIRST if labels[status]), "unknown"),
+        reason=_explain(labels),
+        counts={status: len(found) for status, found in labels.items()},
+        largest_entangled_ghz=max(entangled, default=None),
+        checked_at=max(times, default=None),
+        next_run_at=min(firings, default=None),
+        checks=checks,
+        couplers=_couplers(standings),
+    )
+
+
+def _explain(labels: dict[Status, list[str]]) -> str:
+    troubles = []
+    for status, found in labels.items():
+        if found and status != "healthy":
+            more = f" and {len(found) - _MOST_NAMED} more" if found[_MOST_NAMED:] else ""
+            troubles.append(f"{status.capitalize()}: {', '.join(found[:_MOST_NAMED])}{more}.")
+    if troubles:
+        return " ".join(troubles)
+    return "Every check is healthy." if labels["healthy"] else "No schedule checks this backend."
+
+
+def _check_health(standing: _Standing) -> CheckHealth:
+    check, (status, reason) = standing.check, standing.verdict()
+    return CheckHealth(
+        id=check.id,
+        label=check.label,
+        schedule_id=check.schedule_id,
+        schedule=standing.schedule.name,
+        target_kind=check.target_kind,
+        num_qubits=check.num_qubits,
+        status=status,
+        reason=reason,
+        threshold=check.threshold,
+        qubits=check.qubits,
+        running=standing.running,
+        stale_at=check.stale_at,
+        latest=CheckResult.model_validate(standing.latest) if standing.latest else None,
+        history=[],
+    )
+
+
+def coupler_qubits(name: str) -> tuple[int, int]:
+    first, second = name.split("-")
+    return int(first), int(second)
+
+
+def _couplers(standings: Sequence[_Standing]) -> list[CouplerHealth]:
+    newest: dict[tuple[int, int], CouplerHealth] = {}
+    for standing in standings:
+        if (result := standing.latest) is None:
+            continue
+        for name, pair in (result.pairs or {}).items():
+            qubits = coupler_qubits(name)
+            if qubits not in newest or newest[qubits].time < result.time:
+                newest[qubits] = CouplerHealth(
+                    qubits=qubits,
+                    status="unknown" if standing.is_stale else pair["status"],
+                    check_id=result.check_id,
+                    job_id=result.job_id,
+                    time=result.time,
+                    **{number: pair[number] for number in NUMBERS},
+                )
+    return [newest[qubits] for qubits in sorted(newest)]
