@@ -1,6 +1,5 @@
 """The one loop: ask for a batch, have a device run it, absorb the result, and repeat."""
 
-import math
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 
@@ -9,13 +8,13 @@ import numpy as np
 from oasis_dfe.arrays import ByteArray, IntArray, Json
 from oasis_dfe.batch import Batch, BatchLimits, BatchResult
 from oasis_dfe.errors import DeviceError, InputError
-from oasis_dfe.estimators.base import Estimator, Schedule, ScheduledEstimator, ScoreProfile
-from oasis_dfe.run import sizing
+from oasis_dfe.estimators.base import Estimator, Schedule, ScheduledEstimator
 from oasis_dfe.run.mitigation import Mitigation, UnusableCalibration
 from oasis_dfe.run.options import RunOptions, require_known_format
 from oasis_dfe.run.progress import Progress, StopReason
 from oasis_dfe.run.rounds import take_rounds
 from oasis_dfe.run.seeds import Stream, device_seed, random_stream
+from oasis_dfe.run.sizing import PRIOR_FIDELITY, Position, Sizer
 from oasis_dfe.run.track import Track
 from oasis_dfe.statistics.diagnosis import diagnose
 from oasis_dfe.statistics.estimate import Estimate
@@ -68,13 +67,7 @@ class FidelityRun:
                 f"The device returned no shots for {spent.empty_in_a_row} batches in a row. "
                 "Check its status, or try another backend."
             )
-        position = sizing.Position(
-            batches=spent.batches,
-            shots_per_draw=self._shots_per_draw,
-            done=spent.shots,
-            needed=self._shots_needed(),
-        )
-        draws, shots_per_draw = sizing.size_batch(options, self._limits, position)
+        draws, shots_per_draw = self._next_size()
         round_sizes = None
         if options.schedule is None:
             rng = random_stream(options.seed, Stream.SETTINGS, spent.batches)
@@ -127,7 +120,7 @@ class FidelityRun:
             draws_done=spent.draws,
             calibration_shots_done=spent.calibration_shots,
             batches_done=spent.batches,
-            shots_per_draw=self._shots_per_draw,
+            shots_per_draw=spent.shots_per_draw or self._next_size()[1],
             estimate=estimate,
             mitigated=self._mitigation.estimate(options.confidence) if self._mitigation else None,
             verdict=verdict,
@@ -159,13 +152,20 @@ class FidelityRun:
         self._raw, self._estimate = raw, raw.sequence.estimate()
 
     @cached_property
-    def _profile(self) -> ScoreProfile:
-        return self._estimator.profile(1 - sizing.PRIOR_FIDELITY)
+    def _sizer(self) -> Sizer:
+        schedule = self._options.schedule
+        return Sizer(
+            prior=self._estimator.profile(1 - PRIOR_FIDELITY),
+            options=self._options,
+            limits=self._limits,
+            scheduled_shots=schedule and self._scheduled_estimator().expected_shots(schedule),
+        )
 
-    @property
-    def _shots_per_draw(self) -> int:
-        return self._spent.shots_per_draw or sizing.choose_shots_per_draw(
-            self._profile, self._options, self._limits
+    def _next_size(self) -> tuple[int, int]:
+        sequence = self._raw.sequence if self._raw and self._units_done else None
+        spent = self._spent
+        return self._sizer.next_size(
+            Position(sequence=sequence, shots=spent.shots, batches=spent.batches)
         )
 
     @property
@@ -173,7 +173,7 @@ class FidelityRun:
         return self._raw.sequence.moments.count if self._raw else 0
 
     def _start_track(self, shots_per_draw: int) -> Track:
-        return Track(sequence=sizing.start_sequence(self._profile, self._options, shots_per_draw))
+        return Track(sequence=self._sizer.start_sequence(shots_per_draw))
 
     def _stop_reason(self) -> StopReason | None:
         options = self._options
@@ -181,29 +181,8 @@ class FidelityRun:
             return met
         if options.schedule is not None and self._units_done >= options.schedule.num_rounds:
             return "schedule"
-        return "budget" if options.shots - self._spent.shots < self._shots_per_draw else None
-
-    def _shots_needed(self) -> int:
-        """The further shots that should meet the goal, or else end the budget."""
-        options, shots_per_draw = self._options, self._shots_per_draw
         left = options.shots - self._spent.shots
-        if not options.goal.stops_early:
-            return left
-        units_left, shots_a_unit = left // shots_per_draw, float(shots_per_draw)
-        if options.schedule is not None:
-            rounds = options.schedule.num_rounds
-            units_left = rounds - self._units_done
-            shots_a_unit = self._scheduled_estimator().expected_shots(options.schedule) / rounds
-        if self._raw is None or not self._units_done:
-            units = sizing.predict_units(
-                self._profile, options, shots_per_draw, sizing.PRIOR_FIDELITY
-            )
-        else:
-            sequence = self._raw.sequence
-            units = options.goal.draws_needed(
-                sequence, mean=sequence.moments.mean, variance=sequence.variance, at_most=units_left
-            )
-        return min(left, math.ceil(units * shots_a_unit))
+        return "budget" if left < (self._spent.shots_per_draw or 1) else None
 
     def _scheduled_estimator(self) -> ScheduledEstimator:
         if not isinstance(self._estimator, ScheduledEstimator):

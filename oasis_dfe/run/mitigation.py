@@ -60,7 +60,7 @@ class Mitigation:
         betting = replace(
             raw, lowest=lowest, highest=highest, confidence=share_confidence(raw.confidence)
         )
-        track = Track(sequence=ConfidenceSequence(betting=betting))
+        track = Track(sequence=ConfidenceSequence.start(betting))
         return Mitigation(calibration=calibration, track=track)
 
     def extended(

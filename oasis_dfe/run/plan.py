@@ -3,14 +3,13 @@
 import math
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from oasis_dfe.batch import BatchLimits
 from oasis_dfe.estimators.base import ScoreProfile
-from oasis_dfe.run import sizing
 from oasis_dfe.run.options import RunOptions
+from oasis_dfe.run.sizing import Position, Sizer
 
-_ENDLESS_BUDGET = 2**62
+_ENDLESS_BUDGET = 2**60
+_BATCHES_TO_A_LEAP = 16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +19,7 @@ class RunPlan:
     shots_for_precision: int | None
     """What the precision takes, even if that is past the budget."""
     shots_per_draw: int
+    """In the last batch."""
     batches: int
     half_width: float
     """Of the final interval."""
@@ -37,60 +37,52 @@ def plan_run(
     """Forecast a run whose scores spread as `profile` says, around `fidelity`.
 
     With a schedule, `scheduled_shots` is its expected total; by default, the cap is assumed.
-    `prior` is the profile at its default noise, by which a run sizes its first batch and its draws.
+    `prior` is the profile at its default noise, which the run goes by until it knows better.
     """
-    prior = prior or profile
-    shots_per_draw = sizing.choose_shots_per_draw(prior, options, limits)
-    shots_a_unit, most_shots = float(shots_per_draw), options.shots
     if options.schedule is not None:
-        most_shots = min(most_shots, math.ceil(scheduled_shots or most_shots))
-        shots_a_unit = (scheduled_shots or most_shots) / options.schedule.num_rounds
-    guessed, needed = (
-        math.ceil(sizing.predict_units(scores, options, shots_per_draw, mean) * shots_a_unit)
-        for scores, mean in ((prior, sizing.PRIOR_FIDELITY), (profile, fidelity))
+        scheduled_shots = scheduled_shots or options.shots
+    sizer = Sizer(
+        prior=prior or profile, options=options, limits=limits, scheduled_shots=scheduled_shots
     )
-    if not options.goal.stops_early:
-        guessed = options.shots
-    end = _rehearse(options, limits, shots_per_draw, guessed, min(needed, most_shots))
-    shots = min(end.done, most_shots)
-    low, high = sizing.start_sequence(profile, options, shots_per_draw).forecast(
-        np.array([shots / shots_a_unit]),
-        mean=fidelity,
-        variance=profile.variance(max(1, round(shots_a_unit))),
-    )
-    return RunPlan(
-        shots=shots,
-        shots_for_precision=_shots_for_precision(profile, options, shots_per_draw, fidelity),
-        shots_per_draw=end.shots_per_draw,
-        batches=end.batches,
-        half_width=float(high[0] - low[0]) / 2,
-    )
-
-
-def _shots_for_precision(
-    profile: ScoreProfile, options: RunOptions, shots_per_draw: int, fidelity: float
-) -> int | None:
+    plan = _rehearse(sizer, profile, fidelity)
     if options.precision is None:
-        return None
+        return plan
+    if plan.half_width <= options.precision and options.threshold is None:
+        return replace(plan, shots_for_precision=plan.shots)
     unlimited = replace(options, shots=_ENDLESS_BUDGET, threshold=None, schedule=None)
-    return shots_per_draw * sizing.predict_units(profile, unlimited, shots_per_draw, fidelity)
+    if limits.queued:  # With no budget to bound them, draws would lengthen without end.
+        unlimited = replace(unlimited, shots_per_draw=plan.shots_per_draw)
+    sizer = replace(sizer, options=unlimited, scheduled_shots=None)
+    return replace(plan, shots_for_precision=_rehearse(sizer, profile, fidelity).shots)
 
 
-def _rehearse(
-    options: RunOptions, limits: BatchLimits, shots_per_draw: int, guessed: int, needed: int
-) -> sizing.Position:
-    """Where the run's own sizing ends if it starts from `guessed` and takes `needed` shots."""
-    at = sizing.Position(batches=0, shots_per_draw=shots_per_draw, done=0, needed=guessed)
-    while at.done < needed and options.shots - at.done >= at.shots_per_draw:
-        draws, shots_per_draw = sizing.size_batch(options, limits, at)
-        shots, repeats = draws * shots_per_draw, 1
-        if at.done and draws == min(limits.max_draws, limits.max_shots // shots_per_draw):
-            repeats = max(1, at.needed // shots)  # A long run is full batches until near its end.
-        done = at.done + repeats * shots
-        at = sizing.Position(
-            batches=at.batches + repeats,
-            shots_per_draw=shots_per_draw,
-            done=done,
-            needed=needed - done,
+def _rehearse(sizer: Sizer, profile: ScoreProfile, fidelity: float) -> RunPlan:
+    """Take the run's own decisions, on the evidence that it should gather on average."""
+    options, limits, at = sizer.options, sizer.limits, Position()
+    most_shots = min(options.shots, math.ceil(sizer.scheduled_shots or options.shots))
+    while True:
+        draws, shots_per_draw = sizer.next_size(at)
+        size, left, repeats = draws * shots_per_draw, most_shots - at.shots, 1
+        if draws == min(limits.max_draws, limits.max_shots // shots_per_draw):
+            # A very long run is a series of full batches, which can be taken in leaps.
+            repeats = max(1, min(at.batches // _BATCHES_TO_A_LEAP, left // size))
+        shots = at.shots + min(repeats * size, left)
+        sequence = at.sequence or sizer.start_sequence(shots_per_draw)
+        values = (shots - at.shots) / sizer.shots_a_value(shots_per_draw)
+        sequence = sequence.imagined(
+            max(1, round(values)),
+            mean=fidelity,
+            variance=sizer.weighted_variance(profile, shots_per_draw),
+            weight=shots_per_draw,
         )
-    return at
+        at = Position(sequence=sequence, shots=shots, batches=at.batches + repeats)
+        estimate = sequence.estimate()
+        assert estimate is not None
+        if options.goal.met_by(estimate) or most_shots - shots < shots_per_draw:
+            return RunPlan(
+                shots=shots,
+                shots_for_precision=None,
+                shots_per_draw=shots_per_draw,
+                batches=at.batches,
+                half_width=estimate.half_width,
+            )

@@ -1,7 +1,7 @@
 """How to cut a budget into batches. Running a job and planning one share these rules."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from oasis_dfe.batch import BatchLimits
 from oasis_dfe.errors import InputError
@@ -13,28 +13,182 @@ from oasis_dfe.statistics.sequence import ConfidenceSequence
 PRIOR_FIDELITY = 0.9
 """What sizing assumes until the first shots come back."""
 
-_QUEUED_BATCHES = 4
 _FEWEST_SHOTS = 100
 _LARGEST_FIRST_BATCH = 1000
 _DOUBLINGS = 5
 
+_SHOTS_WORTH_A_QUEUE = 20_000
+"""A queued batch's overhead costs as much as 6,000 shots, and the wait for it more."""
+_MOST_BATCHES_FOR_A_BUDGET = 4
+_MOST_BATCHES_FOR_A_GOAL = 8
 
-def start_sequence(
-    profile: ScoreProfile, options: RunOptions, shots_per_draw: int
-) -> ConfidenceSequence:
-    """An empty sequence over the run's independent units: its draws, or a schedule's rounds."""
-    lowest, highest = unit_range(profile.offset, profile.low, profile.high, options)
-    schedule = options.schedule
-    betting = Betting(
-        lowest=lowest,
-        highest=highest,
-        confidence=options.confidence,
-        horizon=schedule.num_rounds if schedule else max(1, options.shots // shots_per_draw),
-        prior_variance=float(profile.variance(shots_per_draw)),
-        precision=options.precision,
-        eager=options.threshold is not None,
-    )
-    return ConfidenceSequence(betting=betting)
+
+@dataclass(frozen=True, kw_only=True)
+class Position:
+    """Where a run stands."""
+
+    sequence: ConfidenceSequence | None = None
+    """None until it holds a value."""
+    shots: int = 0
+    batches: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sizer:
+    prior: ScoreProfile
+    """How scores spread at `PRIOR_FIDELITY`."""
+    options: RunOptions
+    limits: BatchLimits
+    scheduled_shots: float | None = None
+    """What the schedule takes on average, if there is one."""
+
+    def shots_a_value(self, shots_per_draw: int) -> float:
+        """The run's independent values are its draws, or a schedule's rounds."""
+        schedule = self.options.schedule
+        if schedule is None or self.scheduled_shots is None:
+            return shots_per_draw
+        return self.scheduled_shots / schedule.num_rounds
+
+    def weighted_variance(self, profile: ScoreProfile, shots_per_draw: int) -> float:
+        """A value's variance times its weight."""
+        shots = max(1, round(self.shots_a_value(shots_per_draw)))
+        return shots_per_draw * float(profile.variance(shots))
+
+    def start_sequence(self, shots_per_draw: int) -> ConfidenceSequence:
+        options, prior = self.options, self.prior
+        lowest, highest = unit_range(prior.offset, prior.low, prior.high, options)
+        betting = Betting(
+            lowest=lowest,
+            highest=highest,
+            confidence=options.confidence,
+            horizon=options.schedule.num_rounds if options.schedule else options.shots,
+            prior_variance=self.weighted_variance(prior, shots_per_draw),
+            precision=options.precision,
+            eager=options.threshold is not None,
+        )
+        return ConfidenceSequence.start(betting)
+
+    def next_size(self, at: Position) -> tuple[int, int]:
+        """The next batch's draws and shots per draw."""
+        options, limits = self.options, self.limits
+        left, room = options.shots - at.shots, limits.max_shots
+        shots_per_draw = options.shots_per_draw or 1
+        if shots_per_draw > room:
+            raise InputError(
+                f"shots_per_draw is {shots_per_draw}, but this backend takes at most {room} shots "
+                "at a time. Lower it.",
+                field="shots_per_draw",
+            )
+        if not limits.queued:
+            wanted = self._size_simulated(at, self._shots_needed(at, shots_per_draw))
+        else:
+            room = max(1, room - (0 if at.shots else options.calibration_shots))
+            if options.shots_per_draw is None and options.schedule is None:
+                wanted, shots_per_draw = self._shape_queued(at, room)
+            else:
+                wanted = self._size_queued(at, self._shots_needed(at, shots_per_draw))
+        draws = min(math.ceil(wanted / shots_per_draw), min(left, room) // shots_per_draw)
+        return max(1, min(draws, limits.max_draws)), shots_per_draw
+
+    def _shots_needed(self, at: Position, shots_per_draw: int) -> int:
+        """The further shots that should meet the goal, or else all that the budget has left."""
+        options, sequence = self.options, at.sequence
+        left = options.shots - at.shots
+        if not options.goal.stops_early:
+            return left
+        if sequence is None:
+            sequence, mean = self.start_sequence(shots_per_draw), PRIOR_FIDELITY
+            variance = sequence.variance
+        else:
+            # The shots so far show the variance, and the prior how more shots a draw change it.
+            moments, mean = sequence.moments, sequence.moments.mean
+            so_far = round(moments.squared_weight / moments.weight)
+            then, now = (self.weighted_variance(self.prior, k) for k in (so_far, shots_per_draw))
+            variance = sequence.variance * now / then
+        most = left // shots_per_draw
+        if options.schedule is not None:
+            most = options.schedule.num_rounds - sequence.moments.count
+        values = options.goal.draws_needed(
+            sequence, mean=mean, variance=variance, weight=shots_per_draw, at_most=most
+        )
+        if values == most:
+            return left
+        return min(left, math.ceil(values * self.shots_a_value(shots_per_draw)))
+
+    def _size_simulated(self, at: Position, needed: int) -> float:
+        """Double each time: a dashboard sees the estimate settle, and the overhead stays small."""
+        options, done, left = self.options, at.shots, self.options.shots - at.shots
+        first = min(max(options.shots / (2**_DOUBLINGS - 1), _FEWEST_SHOTS), _LARGEST_FIRST_BATCH)
+        if options.threshold is not None:
+            first = min(first, 2 * _FEWEST_SHOTS)
+        elif options.precision is not None and not done:
+            first = min(first, max(needed / 10, _FEWEST_SHOTS))  # A good state needs far less.
+        # A distant goal is only roughly known, and a threshold's more so: stop short and look.
+        is_distant = options.goal.stops_early and 0.15 * done < needed < left
+        aim = needed * (0.75 if is_distant else 1.02)
+        least_step = done * (0.04 if options.threshold is None else 0.25)
+        wanted = min(done + first, max(aim, least_step, _FEWEST_SHOTS))
+        return left if left <= 1.15 * wanted else wanted
+
+    def _size_queued(self, at: Position, needed: int) -> float:
+        """Every batch waits in a queue, so aim a little past the need, and further each time."""
+        options, done, left = self.options, at.shots, self.options.shots - at.shots
+        if not options.goal.stops_early:
+            return left
+        if not done:
+            wanted = min(0.6 * needed, left if options.threshold is None else left / 8)
+        else:
+            wanted = max(needed * _margin(at), 0.1 * done)
+            if options.threshold is not None:
+                wanted = min(max(wanted, done if options.precision is None else 0), 4 * done)
+        wanted = max(wanted, min(_LARGEST_FIRST_BATCH, options.shots / 2))
+        return left if left <= 1.1 * wanted else wanted
+
+    def _shape_queued(self, at: Position, room: int) -> tuple[float, int]:
+        """The shots to ask for, and the fewest shots a draw that fit them into the rows allowed."""
+        options, left = self.options, self.options.shots - at.shots
+        most = min(room, left)
+        if options.calibration_shots and not at.shots:
+            most = min(most, options.calibration_shots // 2)  # It needs two rows of this length.
+        # An interval narrows with draws as well as shots, so a large budget is worth splitting.
+        batches = min(_MOST_BATCHES_FOR_A_BUDGET, -(-options.shots // _SHOTS_WORTH_A_QUEUE))
+        wanted = share = math.ceil(left / max(batches - at.batches, -(-left // room)))
+        if options.goal.stops_early:
+            fallback = left, math.ceil(share / self.limits.max_draws)
+            needed, longest_draw = self._cheapest_way_to_goal(at) or fallback
+            wanted = min(math.ceil(self._size_queued(at, needed)), room)
+            most = min(most, longest_draw)
+        fewest = min(most, math.ceil(wanted / self.limits.max_draws))
+        if wanted != share:
+            return wanted, fewest
+        # A slightly larger number that divides the shots leaves none of them unused.
+        nearby = range(fewest, min(most, fewest + min(fewest // 4, 1000)) + 1)
+        return wanted, next((count for count in nearby if wanted % count == 0), fewest)
+
+    def _cheapest_way_to_goal(self, at: Position) -> tuple[int, int] | None:
+        """The shots needed and the most shots a draw worth taking, if the goal is within reach.
+
+        Longer draws save batches and waste shots: the rows cap the draws, and the interval needs
+        enough of them to rule out a rare, very bad setting.
+        """
+        left, max_draws = self.options.shots - at.shots, self.limits.max_draws
+        # The first batch only scouts, so a second one comes anyway.
+        fewest_batches = 1 if at.shots else 2
+        best, least_cost, count = None, math.inf, 1
+        while count <= min(left, self.limits.max_shots):
+            needed = self._shots_needed(at, count)
+            batches = max(fewest_batches, math.ceil(_margin(at) * needed / (count * max_draws)))
+            cost = needed + batches * _SHOTS_WORTH_A_QUEUE
+            if needed < left and batches <= _MOST_BATCHES_FOR_A_GOAL and cost < least_cost:
+                best, least_cost = (needed, count if batches > 1 else left), cost
+            if batches == fewest_batches:
+                break
+            count = math.ceil(count * 1.15)
+        return best
+
+
+def _margin(at: Position) -> float:
+    return 1.1 if at.batches < 3 else 1.5
 
 
 def unit_range(offset: float, low: float, high: float, options: RunOptions) -> tuple[float, float]:
@@ -42,117 +196,3 @@ def unit_range(offset: float, low: float, high: float, options: RunOptions) -> t
     if options.schedule is None:
         return float(offset + low), float(offset + high)
     return float(min(low / (1 - offset), 1)), float(max(high / (1 - offset), 1))
-
-
-def predict_units(
-    profile: ScoreProfile, options: RunOptions, shots_per_draw: int, fidelity: float
-) -> int:
-    """The draws or rounds that a run should take, within its budget."""
-    sequence = start_sequence(profile, options, shots_per_draw)
-    variance, horizon = sequence.betting.prior_variance, sequence.betting.horizon
-    return options.goal.draws_needed(sequence, mean=fidelity, variance=variance, at_most=horizon)
-
-
-def choose_shots_per_draw(profile: ScoreProfile, options: RunOptions, limits: BatchLimits) -> int:
-    """One, unless a queued device's cap on rows would then mean too many batches."""
-    if options.shots_per_draw is not None:
-        if options.shots_per_draw > limits.max_shots:
-            raise InputError(
-                f"shots_per_draw is {options.shots_per_draw}, but this backend takes at most "
-                f"{limits.max_shots} shots at a time. Lower it.",
-                field="shots_per_draw",
-            )
-        return options.shots_per_draw
-    if not limits.queued or options.schedule is not None:
-        return 1
-    room = max(1, limits.max_shots - options.calibration_shots)
-    batches = math.ceil(options.shots / room)
-    if options.goal.stops_early:
-        batches = max(batches, _QUEUED_BATCHES - 1)
-    fewest = min(room, math.ceil(options.shots / (batches * limits.max_draws)))
-    # A slightly larger number that divides the budget leaves none of it unused.
-    nearby = range(fewest, min(room, fewest + min(fewest // 4, 1000)) + 1)
-    filling = next((count for count in nearby if options.shots % count == 0), fewest)
-    return _fewest_for_precision(profile, options, limits, filling)
-
-
-def _fewest_for_precision(
-    profile: ScoreProfile, options: RunOptions, limits: BatchLimits, filling: int
-) -> int:
-    """A budget far above what the precision needs is a safety net, not something to fill."""
-    if options.precision is None:
-        return filling
-    precise = replace(options, threshold=None)
-    for batches in (2, _QUEUED_BATCHES):
-        count = 1
-        while count < filling:
-            if predict_units(profile, precise, count, PRIOR_FIDELITY) <= batches * limits.max_draws:
-                return count
-            count = math.ceil(count * 1.3)
-    return filling
-
-
-@dataclass(frozen=True, kw_only=True)
-class Position:
-    """Where a run stands, in shots."""
-
-    batches: int
-    shots_per_draw: int
-    done: int
-    needed: int
-    """The further shots that should meet the goal or end the budget."""
-
-
-def size_batch(options: RunOptions, limits: BatchLimits, position: Position) -> tuple[int, int]:
-    """The next batch's draws and shots per draw."""
-    left, shots_per_draw = options.shots - position.done, position.shots_per_draw
-    room = limits.max_shots
-    if limits.queued:
-        room -= 0 if position.done else options.calibration_shots
-        shots_per_draw = _revise_shots_per_draw(options, limits, position)
-        wanted = _size_queued(options, position, min(room, limits.max_draws * shots_per_draw))
-    else:
-        wanted = _size_simulated(options, position)
-    draws = min(math.ceil(wanted / shots_per_draw), min(left, room) // shots_per_draw)
-    return max(1, min(draws, limits.max_draws)), shots_per_draw
-
-
-def _revise_shots_per_draw(options: RunOptions, limits: BatchLimits, position: Position) -> int:
-    """If the first batch shows a noisier state than was assumed, the rest must still fit."""
-    is_free = options.shots_per_draw is None and options.schedule is None
-    if position.batches != 1 or options.precision is None or not is_free:
-        return position.shots_per_draw
-    fitting = math.ceil(1.2 * position.needed / ((_QUEUED_BATCHES - 1) * limits.max_draws))
-    return max(position.shots_per_draw, min(fitting, limits.max_shots))
-
-
-def _size_simulated(options: RunOptions, position: Position) -> float:
-    """Double each time: a dashboard sees the estimate settle, and the overhead stays small."""
-    done, needed, left = position.done, position.needed, options.shots - position.done
-    first = min(max(options.shots / (2**_DOUBLINGS - 1), _FEWEST_SHOTS), _LARGEST_FIRST_BATCH)
-    if options.threshold is not None:
-        first = min(first, 2 * _FEWEST_SHOTS)
-    # A distant goal is only roughly known, and a threshold's more so: stop short and look again.
-    is_distant = options.goal.stops_early and 0.15 * done < needed < left
-    aim = needed * (0.85 if is_distant else 1.02)
-    least_step = done * (0.04 if options.threshold is None else 0.25)
-    wanted = min(done + first, max(aim, least_step, _FEWEST_SHOTS))
-    return left if left <= 1.15 * wanted else wanted
-
-
-def _size_queued(options: RunOptions, position: Position, full_batch: int) -> float:
-    """Every batch waits in a queue, so aim a little past the need, and further each time."""
-    done, needed, left = position.done, position.needed, options.shots - position.done
-    if not options.goal.stops_early:
-        return left
-    later_batches = max(0, _QUEUED_BATCHES - 1 - position.batches)
-    if not done:
-        wanted = min(0.6 * needed, left if options.threshold is None else left / 8)
-        wanted = max(wanted, min(_FEWEST_SHOTS * position.shots_per_draw, left / 2))
-    else:
-        wanted = max(needed * (1.1 if later_batches else 1.5), 0.1 * done)
-        if options.threshold is not None and later_batches > 1:
-            wanted = min(wanted, 3 * done)
-    if options.precision is None:
-        wanted = max(wanted, left - later_batches * full_batch)
-    return left if left <= 1.1 * wanted else wanted

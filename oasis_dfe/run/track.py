@@ -16,13 +16,19 @@ class Track:
     open_round: OpenRound = field(default_factory=OpenRound)
 
     def extended(self, batch: Batch, scores: FloatArray, offset: float) -> Track:
-        """Shots that share a draw or a round are not independent, so each counts as one value."""
+        """Shots that share a draw or a round are not independent, so each counts as one value.
+
+        A draw weighs as much as it has shots. Rounds weigh alike, as their size is not independent
+        of their worth.
+        """
         values, open_round = scores.mean(axis=1), self.open_round
         if batch.round_sizes is None:
             values += offset
         else:
             values, open_round = close_rounds(values, batch.round_sizes, open_round, offset)
-        return Track(sequence=self.sequence.extended(values), open_round=open_round)
+        return Track(
+            sequence=self.sequence.extended(values, scores.shape[1]), open_round=open_round
+        )
 
     def to_json(self) -> Json:
         return {"sequence": self.sequence.to_json(), "open_round": asdict(self.open_round)}

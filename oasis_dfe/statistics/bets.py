@@ -3,6 +3,9 @@
 A stake λ = √(2·log(1/α) / (N·σ²)) gives the narrowest interval at N draws. Most of the capital
 goes on the N at which the job should end, and the rest on a ladder of earlier ones, so that the
 interval is also good on the way there.
+
+A value that is the mean of w shots has weight w. Horizons count weight, variances are those of a
+value times its weight, and a value's stake grows in proportion to its weight.
 """
 
 import math
@@ -31,7 +34,7 @@ class Betting:
     """With `lowest`, bounds that no value can leave."""
     confidence: float
     horizon: int
-    """The draws that the budget allows."""
+    """The weight that the budget allows."""
     prior_variance: float
     precision: float | None = None
     eager: bool = False
@@ -48,14 +51,14 @@ class Betting:
         )
         return np.log(shares * (1 - self.confidence) / 2)
 
-    def stakes(self, centre: float, variance: float) -> FloatArray:
+    def stakes(self, centre: float, variance: float, weight: float) -> FloatArray:
         """λ by side and bet, such that 1 ± λ·(value − centre) is positive for every value."""
         evidence = math.log(2 / ((1 - self.confidence) * self._main_share))
         horizon = float(self.horizon)
         if self.precision is not None:
-            horizon = min(horizon, max(1.0, 2 * evidence * variance / self.precision**2))
-        earliest = min(1.0, _FIRST_HORIZON / horizon)
-        ideal = math.sqrt(2 * evidence / (horizon * variance)) * earliest ** (-_RUNGS / 2)
+            horizon = min(horizon, max(weight, 2 * evidence * variance / self.precision**2))
+        earliest = min(1.0, _FIRST_HORIZON * weight / horizon)
+        ideal = weight * math.sqrt(2 * evidence / (horizon * variance)) * earliest ** (-_RUNGS / 2)
         worst_loss = np.array([[centre - self.lowest], [self.highest - centre]])
         worst_loss = np.maximum(worst_loss, 0.05 * (self.highest - self.lowest) + 1e-9)
         # Shrinking is right if the variance comes from values at the far end of the range, and

@@ -1,4 +1,4 @@
-"""A running mean and variance."""
+"""A running weighted mean, and the spread that gives its standard error."""
 
 from __future__ import annotations
 
@@ -9,29 +9,57 @@ from oasis_dfe.arrays import FloatArray
 
 @dataclass(frozen=True, kw_only=True)
 class Moments:
-    """Moments of two samples merge with `+`.
+    """Of values x with weights w. Moments of two samples merge with `+`.
 
     >>> import numpy as np
-    >>> Moments.of(np.array([1.0, 2.0])) + Moments.of(np.array([6.0]))
-    Moments(count=3, mean=3.0, squared_deviations=14.0)
+    >>> both = Moments.of(np.array([1.0, 2.0]), weight=1) + Moments.of(np.array([6.0]), weight=3)
+    >>> both.count, both.mean
+    (3, 4.2)
     """
 
     count: int = 0
+    weight: float = 0.0
+    """Σ w."""
     mean: float = 0.0
+    squared_weight: float = 0.0
+    """Σ w²."""
+    deviations: float = 0.0
+    """Σ w²·(x − mean)."""
     squared_deviations: float = 0.0
+    """Σ w²·(x − mean)². Over `weight` squared, it is the variance of the mean."""
 
     @staticmethod
-    def of(values: FloatArray) -> Moments:
+    def of(values: FloatArray, *, weight: float) -> Moments:
         mean = float(values.sum()) / len(values)
-        squares = float(((values - mean) ** 2).sum())
-        return Moments(count=len(values), mean=mean, squared_deviations=squares)
+        deviations = values - mean
+        variance = float(deviations @ deviations) / len(values)
+        return Moments.like(len(values), mean=mean, variance=variance, weight=weight)
 
-    def __add__(self, other: Moments) -> Moments:
-        count = self.count + other.count
-        step, share = other.mean - self.mean, other.count / max(count, 1)
-        between = step**2 * self.count * share
+    @staticmethod
+    def like(count: int, *, mean: float, variance: float, weight: float) -> Moments:
+        """Of `count` values of one weight, with just this mean and variance."""
         return Moments(
             count=count,
-            mean=self.mean + step * share,
-            squared_deviations=self.squared_deviations + other.squared_deviations + between,
+            weight=count * weight,
+            mean=mean,
+            squared_weight=count * weight**2,
+            squared_deviations=count * weight**2 * variance,
+        )
+
+    def __add__(self, other: Moments) -> Moments:
+        weight = self.weight + other.weight
+        mean = self.mean + (other.mean - self.mean) * (other.weight / weight)
+        deviations = squared_deviations = 0.0
+        for part in (self, other):
+            shift = part.mean - mean
+            moved = part.deviations + shift * part.squared_weight
+            deviations += moved
+            squared_deviations += part.squared_deviations + shift * (part.deviations + moved)
+        return Moments(
+            count=self.count + other.count,
+            weight=weight,
+            mean=mean,
+            squared_weight=self.squared_weight + other.squared_weight,
+            deviations=deviations,
+            squared_deviations=max(squared_deviations, 0.0),
         )

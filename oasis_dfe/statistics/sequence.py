@@ -8,12 +8,16 @@ E[1 + λ(X − c)] = 1 + λ(μ − c) ≤ exp(λ(μ − c)), the wealth
 is a nonnegative supermartingale at m = μ, and so is an average of such wealths. By Ville's
 inequality it ever reaches 2/α with probability at most α/2. Its logarithm is linear in m, so two
 sums for each bet describe it exactly, with no grid over m.
+
+Stakes are revised when the count of values doubles, never where a batch happens to end: on a
+schedule, that place depends on the very round that would be bet on.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
@@ -22,9 +26,14 @@ from oasis_dfe.statistics.bets import NUM_BETS, SIDES, Betting
 from oasis_dfe.statistics.estimate import Estimate
 from oasis_dfe.statistics.moments import Moments
 
-_SMALLEST_BLOCK, _LARGEST_BLOCK = 4, 8192
-_PRIOR_DRAWS = 8
+_FIRST_BLOCK = 8
+_VALUES_AT_A_TIME = 4096
+_PRIOR_DRAWS = 32
+"""With fewer, a lucky start lowers the guessed variance so far that the bets lose heavily."""
 _NEWTON_STEPS = 3
+
+_Play = Callable[[slice, FloatArray, float], tuple[FloatArray, Moments]]
+"""From a stretch of values, signed stakes and a centre, to Σ log(1 + λ(X − c)) and moments."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -32,34 +41,72 @@ class ConfidenceSequence:
     """A running estimate of the mean of independent, bounded values.
 
     >>> betting = Betting(lowest=0, highest=1, confidence=0.95, horizon=1000, prior_variance=0.1)
-    >>> estimate = ConfidenceSequence(betting=betting).extended(np.ones(1000)).estimate()
+    >>> estimate = ConfidenceSequence.start(betting).extended(np.ones(1000)).estimate()
     >>> estimate.fidelity, round(estimate.low, 2), estimate.high
     (1.0, 0.99, 1.0)
     """
 
     betting: Betting
-    moments: Moments = field(default_factory=Moments)
-    gains: FloatArray = field(default_factory=lambda: np.zeros((2, NUM_BETS)))
-    staked: FloatArray = field(default_factory=lambda: np.zeros((2, NUM_BETS)))
-    """By side and bet, log W(m) = gains − side · staked · m."""
+    moments: Moments
+    gains: FloatArray
+    staked: FloatArray
+    """By side and bet, log W(m) = gains − side · staked · m. A side refutes m at Σ W(m) = 1."""
+    guess: tuple[float, float] | None = None
+    """The centre and variance that the stakes rest on until the count next doubles."""
 
-    def extended(self, values: FloatArray) -> ConfidenceSequence:
-        """The sequence after more values, given in the order of drawing."""
+    @staticmethod
+    def start(betting: Betting) -> ConfidenceSequence:
+        zeros = np.zeros((2, NUM_BETS))
+        return ConfidenceSequence(
+            betting=betting, moments=Moments(), gains=zeros + betting.log_capital(), staked=zeros
+        )
+
+    def extended(self, values: FloatArray, weight: float = 1.0) -> ConfidenceSequence:
+        """The sequence after more values, in the order of drawing. They must not sway `weight`."""
         self._require_in_range(values)
-        moments, gains, staked = self.moments, self.gains.copy(), self.staked.copy()
-        start = 0
-        while start < len(values):
-            block = values[start : start + min(max(moments.count, _SMALLEST_BLOCK), _LARGEST_BLOCK)]
-            centre, variance = self._predict(moments)
-            stakes = self.betting.stakes(centre, variance)
-            signed = SIDES * stakes
-            factors = signed[..., None] * (block - centre)
+
+        def play(stretch: slice, stakes: FloatArray, centre: float) -> tuple[FloatArray, Moments]:
+            factors = stakes[..., None] * (values[stretch] - centre)
             factors += 1
-            gains += np.log(factors, out=factors).sum(axis=-1) + signed * (centre * len(block))
-            staked += stakes * len(block)
-            moments += Moments.of(block)
-            start += len(block)
-        return ConfidenceSequence(betting=self.betting, moments=moments, gains=gains, staked=staked)
+            growth = np.log(factors, out=factors).sum(axis=-1)
+            return growth, Moments.of(values[stretch], weight=weight)
+
+        return self._bet_on(len(values), weight, play, at_a_time=_VALUES_AT_A_TIME)
+
+    def imagined(
+        self, count: int, *, mean: float, variance: float, weight: float
+    ) -> ConfidenceSequence:
+        """The sequence to expect after `count` more values. It is for planning."""
+        values, chances = self._two_point_model(mean, variance / weight)
+
+        def play(stretch: slice, stakes: FloatArray, centre: float) -> tuple[FloatArray, Moments]:
+            size = stretch.stop - stretch.start
+            growth = size * np.log1p(stakes[..., None] * (values - centre)) @ chances
+            return growth, Moments.like(size, mean=mean, variance=variance / weight, weight=weight)
+
+        return self._bet_on(count, weight, play, at_a_time=count)
+
+    def _bet_on(
+        self, count: int, weight: float, play: _Play, *, at_a_time: int
+    ) -> ConfidenceSequence:
+        moments, guess = self.moments, self.guess
+        gains, staked = self.gains.copy(), self.staked.copy()
+        start = 0
+        while start < count:
+            centre, variance = guess = guess or self._predict(moments, weight)
+            block_end = max(_FIRST_BLOCK, 1 << moments.count.bit_length())
+            size = min(count - start, block_end - moments.count, at_a_time)
+            stakes = self.betting.stakes(centre, variance, weight)
+            growth, seen = play(slice(start, start + size), SIDES * stakes, centre)
+            gains += growth + SIDES * stakes * (centre * size)
+            staked += stakes * size
+            moments += seen
+            start += size
+            if moments.count == block_end:
+                guess = None
+        return ConfidenceSequence(
+            betting=self.betting, moments=moments, gains=gains, staked=staked, guess=guess
+        )
 
     def _require_in_range(self, values: FloatArray) -> None:
         lowest, highest = self.betting.lowest, self.betting.highest
@@ -73,35 +120,37 @@ class ConfidenceSequence:
                 f"[{lowest}, {highest}], so no interval can be given."
             )
 
-    def _predict(self, moments: Moments) -> tuple[float, float]:
-        """The next value's mean, and its mean squared distance from that guess."""
+    def _predict(self, moments: Moments, weight: float) -> tuple[float, float]:
+        """The next value's mean, and its weight times its mean squared distance from that guess."""
         count = moments.count
         centre = min(max((0.5 + count * moments.mean) / (count + 1), 0.0), 1.0)
-        squares = _PRIOR_DRAWS * self.betting.prior_variance + moments.squared_deviations
-        return centre, squares / (_PRIOR_DRAWS + count) + 0.25 / (count + 1) ** 2
+        seen = count * moments.squared_deviations / moments.weight if count else 0.0
+        variance = (_PRIOR_DRAWS * self.betting.prior_variance + seen) / (_PRIOR_DRAWS + count)
+        return centre, variance + 0.25 * weight / (count + 1) ** 2
 
     @property
     def variance(self) -> float:
-        """The best guess at the variance of a value."""
-        return self._predict(self.moments)[1]
+        """The best guess at a value's variance times its weight."""
+        return self._predict(self.moments, weight=0)[1]
 
     @property
     def std_error(self) -> float:
-        count = self.moments.count
-        if count < 2:
+        moments = self.moments
+        if moments.count < 2:
             return (self.betting.highest - self.betting.lowest) / 2
-        return math.sqrt(self.moments.squared_deviations / (count * (count - 1)))
+        squares = moments.squared_deviations * moments.count / (moments.count - 1)
+        return math.sqrt(squares) / moments.weight
 
     def bounds(self) -> tuple[float, float]:
         """The interval for the mean, wherever that may lie. It needs at least one value."""
-        low, high = self._solve(self.gains, self.staked)
+        low, high = _solve(self.gains, self.staked)
         return float(low), float(high)
 
     def estimate(self) -> Estimate | None:
         """The estimate of a mean that is known to lie in [0, 1]; None before the first value."""
         if not self.moments.count:
             return None
-        low, high = fit_to_unit_range(self.moments.mean, *self._solve(self.gains, self.staked))
+        low, high = fit_to_unit_range(self.moments.mean, *self.bounds())
         return Estimate(
             fidelity=self.moments.mean,
             std_error=self.std_error,
@@ -111,19 +160,20 @@ class ConfidenceSequence:
         )
 
     def forecast(
-        self, more_draws: FloatArray, *, mean: float, variance: float
+        self, counts: FloatArray, *, mean: float, variance: float, weight: float
     ) -> tuple[FloatArray, FloatArray]:
-        """The `low` and `high` to expect after each number of further draws."""
+        """The `low` and `high` to expect after each of these numbers of further values."""
         mean = min(max(mean, 0.0), 1.0)
-        stakes = self.betting.stakes(mean, max(variance, 1e-12))
-        more = more_draws[:, None, None]
-        steps, chances = self._two_point_model(mean, variance)
-        growth = np.log1p((SIDES * stakes)[..., None] * steps) @ chances + SIDES * stakes * mean
-        gains = self.gains + more * growth
-        return fit_to_unit_range(mean, *self._solve(gains, self.staked + more * stakes))
+        stakes = self.betting.stakes(mean, max(variance, 1e-12), weight)
+        values, chances = self._two_point_model(mean, variance / weight)
+        signed, more = SIDES * stakes, counts[:, None, None]
+        growth = np.log1p(signed[..., None] * (values - mean)) @ chances + signed * mean
+        return fit_to_unit_range(
+            mean, *_solve(self.gains + more * growth, self.staked + more * stakes)
+        )
 
     def _two_point_model(self, mean: float, variance: float) -> tuple[FloatArray, FloatArray]:
-        """The least skewed steps from the mean that fit the range, and their probabilities.
+        """The least skewed pair of values that fits the range, and their probabilities.
 
         Near fidelity 1 the variance comes from rare, large drops, which cost a bet more.
         """
@@ -132,21 +182,7 @@ class ConfidenceSequence:
         variance = max(variance, 1e-24)
         down = min(variance / min(math.sqrt(variance), room_above), room_below)
         up = min(variance / down, room_above)
-        return np.array([-down, up]), np.array([up, down]) / (up + down)
-
-    def _solve(self, gains: FloatArray, staked: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Where each side's total wealth falls to the level that refutes a value.
-
-        The log of the total is convex and falling. Newton's method starts where one bet alone
-        refutes, so every step is still a refuted value, and stopping early only errs wide.
-        """
-        logs = gains + self.betting.log_capital()
-        edge = (logs / staked).max(axis=-1)
-        for _ in range(_NEWTON_STEPS):
-            wealth = np.exp(logs - staked * edge[..., None])
-            total = wealth.sum(axis=-1)
-            edge += np.log(total) * total / (wealth * staked).sum(axis=-1)
-        return edge[..., 0], -edge[..., 1]
+        return mean + np.array([-down, up]), np.array([up, down]) / (up + down)
 
     def to_json(self) -> Json:
         return asdict(self) | {"gains": self.gains.tolist(), "staked": self.staked.tolist()}
@@ -158,7 +194,22 @@ class ConfidenceSequence:
             moments=Moments(**saved["moments"]),
             gains=np.array(saved["gains"]),
             staked=np.array(saved["staked"]),
+            guess=saved["guess"] and tuple(saved["guess"]),
         )
+
+
+def _solve(gains: FloatArray, staked: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Where each side's total wealth falls to the level that refutes a value.
+
+    The log of the total is convex and falling. Newton's method starts where one bet alone
+    refutes, so every step is still a refuted value, and stopping early only errs wide.
+    """
+    edge = (gains / staked).max(axis=-1)
+    for _ in range(_NEWTON_STEPS):
+        wealth = np.exp(gains - staked * edge[..., None])
+        total = wealth.sum(axis=-1)
+        edge += np.log(total) * total / (wealth * staked).sum(axis=-1)
+    return edge[..., 0], -edge[..., 1]
 
 
 def fit_to_unit_range(

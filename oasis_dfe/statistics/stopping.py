@@ -38,7 +38,13 @@ class Goal:
         return None
 
     def draws_needed(
-        self, sequence: ConfidenceSequence, *, mean: float, variance: float, at_most: int
+        self,
+        sequence: ConfidenceSequence,
+        *,
+        mean: float,
+        variance: float,
+        weight: float,
+        at_most: int,
     ) -> int:
         """The further draws after which the goal should be met, or `at_most` if that is sooner."""
         if not self.stops_early:
@@ -46,7 +52,7 @@ class Goal:
         too_few, enough = 1.0, float(at_most)
         for _ in range(2):
             draws = too_few * (enough / too_few) ** (np.arange(_GRID_POINTS + 1) / _GRID_POINTS)
-            low, high = sequence.forecast(draws, mean=mean, variance=variance)
+            low, high = sequence.forecast(draws, mean=mean, variance=variance, weight=weight)
             met = np.zeros(len(draws), bool)
             if self.precision is not None:
                 met |= high - low <= 2 * self.precision

@@ -12,11 +12,11 @@ from oasis_dfe.statistics.sequence import ConfidenceSequence
 
 def start(**changes):
     fields = {"lowest": -1, "highest": 1, "confidence": 0.95, "horizon": 10_000}
-    return ConfidenceSequence(betting=Betting(**fields | {"prior_variance": 0.14} | changes))
+    return ConfidenceSequence.start(Betting(**fields | {"prior_variance": 0.14} | changes))
 
 
 def wealth(sequence, mean):
-    logs = sequence.gains - SIDES * sequence.staked * mean + sequence.betting.log_capital()
+    logs = sequence.gains - SIDES * sequence.staked * mean
     return np.exp(logs).sum(axis=1)
 
 
@@ -24,7 +24,7 @@ def wealth(sequence, mean):
 def test_expected_wealth_at_the_true_mean_never_exceeds_the_error_rate(chance):
     # Exactly, over every history: this is the premise of Ville's inequality. A stake that
     # looked at the values it is placed on would make a profit here.
-    low, high, length = -0.1, 1.0, 9
+    low, high, length = -0.1, 1.0, 10
     mean, expected = low + chance * (high - low) + 0.1, np.zeros(2)
     for history in itertools.product([0, 1], repeat=length):
         values = np.where(history, high, low) + 0.1
@@ -82,6 +82,27 @@ def test_mean_and_standard_error_are_those_of_the_whole_sample():
     estimate = start().extended(values[:777]).extended(values[777:]).estimate()
     assert estimate.fidelity == pytest.approx(values.mean(), abs=1e-14)
     assert estimate.std_error == pytest.approx(values.std(ddof=1) / 20_001**0.5, rel=1e-12)
+
+
+def test_where_batches_end_does_not_move_the_stakes():
+    # On a schedule, where a batch ends depends on the next round, which a stake must not foresee.
+    values = np.random.default_rng(3).uniform(-1, 1, 9000)
+    pieces = start()
+    for piece in np.split(values, [1, 8, 9, 100, 127, 5000]):
+        pieces = ConfidenceSequence.from_json(json.loads(json.dumps(pieces.to_json())))
+        pieces = pieces.extended(piece)
+    assert pieces.bounds() == pytest.approx(start().extended(values).bounds(), abs=1e-12)
+
+
+def test_values_count_by_their_weight():
+    rng = np.random.default_rng(4)
+    light, heavy = rng.uniform(-1, 1, 300), rng.uniform(0.1, 0.3, 500)
+    estimate = start().extended(light, 2).extended(heavy, 40).extended(light[:7], 5).estimate()
+    values, weights = np.r_[light, heavy, light[:7]], np.repeat([2, 40, 5], [300, 500, 7])
+    mean = np.average(values, weights=weights)
+    squares = np.sum((weights * (values - mean)) ** 2) * 807 / 806
+    assert estimate.fidelity == pytest.approx(mean, abs=1e-14)
+    assert estimate.std_error == pytest.approx(squares**0.5 / weights.sum(), rel=1e-12)
 
 
 def test_no_data_gives_no_estimate():

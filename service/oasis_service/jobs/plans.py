@@ -40,6 +40,7 @@ def plan_order(
         device.batch_limits(program),
         fidelity=expected_fidelity,
         scheduled_shots=scheduled_shots,
+        prior=estimator.profile() if estimator else guess_profile(recipe),
     )
     with services.database.transaction() as session:
         remaining = remaining_shots(session, services.settings, payer)
