@@ -1,11 +1,12 @@
 """The rule behind `auto`. `python -m benchmarks.auto_rule` checks it against real builds.
 
-It takes the least variance under 10% depolarizing noise. A scalable method wins a near tie, and
-so does `tuned-w`, since `min-variance` pays for its lead on W states under amplitude damping.
+The device's noise is unknown, so the rule goes by the mean variance under depolarizing noise,
+amplitude damping and dephasing, each at a fidelity of 0.9. A near tie goes to the quicker build.
 """
 
 from oasis_dfe.targets.states import GhzState, State, WState
 
+_FEWEST_FLAT_W_QUBITS = 19
 _MAX_SOLVED_STABILIZER_QUBITS = 8
 """Beyond this a solve is slow, and gains under a tenth on grouping, which is instant."""
 
@@ -13,15 +14,16 @@ _MAX_SOLVED_STABILIZER_QUBITS = 8
 def preference(state: State) -> tuple[str, ...]:
     """Methods by the shots that they need, fewest first. The first that fits is taken."""
     general = ("min-variance", "g-dfe")
+    n = state.num_qubits
     if isinstance(state, GhzState):
-        return ("oasis-ghz", *general)
+        # The same settings, but Z…Z a third of the time: a phase error costs a quarter less.
+        return ("c-dfe", "oasis-ghz", *general)
     if isinstance(state, WState):
-        return ("tuned-w", "oasis-w", *general)
+        return ("flat-w" if n >= _FEWEST_FLAT_W_QUBITS else "tuned-w", "oasis-w", *general)
     generators = state.stabilizer_generators()
     if generators is None:
         return general
     # Unlike `stabilizer`, the general methods read many elements of the group from one shot.
-    n = state.num_qubits
     if n > _MAX_SOLVED_STABILIZER_QUBITS or (n > 1 and _share_one_setting(generators)):
         return ("g-dfe", "stabilizer", *general)
     return ("stabilizer", *general) if n <= 2 else general

@@ -10,9 +10,11 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from oasis_dfe.arrays import ByteArray, FloatArray, IntArray
 from oasis_dfe.errors import InputError
+from oasis_dfe.estimators.arguments import read_correction, read_shots
 from oasis_dfe.targets.states import State
 
 MAX_TABLE_ENTRIES = 2_000_000
@@ -79,6 +81,9 @@ class Estimator(ABC):
     gap: float | None = None
     """The certified relative distance of `objective` from the optimum."""
 
+    def __repr__(self) -> str:
+        return f"<{self.method} estimator for a {self.num_qubits}-qubit {self.state.kind} target>"
+
     @property
     def num_qubits(self) -> int:
         return self.state.num_qubits
@@ -92,19 +97,28 @@ class Estimator(ABC):
     def draw(self, rng: np.random.Generator, count: int) -> ByteArray:
         """Independent settings from q, with shape (count, qubits)."""
 
-    @abstractmethod
     def score(
-        self, settings: ByteArray, outcomes: ByteArray, correction: FloatArray | None = None
+        self, settings: ArrayLike, outcomes: ArrayLike, correction: ArrayLike | None = None
     ) -> FloatArray:
         """S(U, b), with shape (draws, shots), for bits with shape (draws, shots, qubits).
 
         `correction[i, t, b]` is the inverse of qubit i's confusion matrix P(read b | true t). With
         it the score becomes Σ_t S(U, t) Π_i correction[i, t_i, b_i].
         """
+        shots = read_shots(settings, outcomes, self.num_qubits, len(self.axes))
+        return self._score(*shots, read_correction(correction, self.num_qubits))
+
+    def score_range(self, correction: ArrayLike | None = None) -> tuple[float, float]:
+        """Bounds that no score can leave."""
+        return self._score_range(read_correction(correction, self.num_qubits))
 
     @abstractmethod
-    def score_range(self, correction: FloatArray | None = None) -> tuple[float, float]:
-        """Bounds that no score can leave."""
+    def _score(
+        self, settings: ByteArray, outcomes: ByteArray, correction: FloatArray | None
+    ) -> FloatArray: ...
+
+    @abstractmethod
+    def _score_range(self, correction: FloatArray | None) -> tuple[float, float]: ...
 
     @abstractmethod
     def profile(self, depolarizing: float = 0.1) -> ScoreProfile:

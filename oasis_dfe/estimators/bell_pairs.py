@@ -7,7 +7,7 @@ import numpy as np
 from oasis_dfe.arrays import ByteArray, FloatArray
 from oasis_dfe.estimators.base import ScoreProfile
 from oasis_dfe.estimators.bits import corrected_signs, count_ones
-from oasis_dfe.estimators.checks import require_drawable, require_shapes
+from oasis_dfe.estimators.checks import require_drawable
 from oasis_dfe.estimators.compact import CompactEstimator
 from oasis_dfe.estimators.moments import profile_from_moments
 from oasis_dfe.settings import IGNORED, Y
@@ -16,7 +16,7 @@ from oasis_dfe.targets.states import State
 _REACH = 3 / 4
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class BellPairsEstimator(CompactEstimator):
     @property
     def num_settings(self) -> int:
@@ -29,10 +29,9 @@ class BellPairsEstimator(CompactEstimator):
         letters = np.arange(3, dtype=np.uint8)[:, None]
         return np.repeat(letters, self.num_qubits, axis=1), np.full(3, 1 / 3)
 
-    def score(
-        self, settings: ByteArray, outcomes: ByteArray, correction: FloatArray | None = None
+    def _score(
+        self, settings: ByteArray, outcomes: ByteArray, correction: FloatArray | None
     ) -> FloatArray:
-        require_shapes(self, settings, outcomes)
         letters = settings[:, :1]
         require_drawable(self, settings, ((settings == letters) & (letters != IGNORED)).all(1))
         first, second = outcomes[..., ::2], outcomes[..., 1::2]
@@ -46,7 +45,7 @@ class BellPairsEstimator(CompactEstimator):
                 total += lookup.take(code)
         return np.where(letters == Y, -_REACH, _REACH) * total / pairs
 
-    def score_range(self, correction: FloatArray | None = None) -> tuple[float, float]:
+    def _score_range(self, correction: FloatArray | None) -> tuple[float, float]:
         if correction is None:
             return -_REACH, _REACH
         parities = _corrected_parities(correction)

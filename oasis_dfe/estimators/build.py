@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable
 from typing import cast
 
-
 from oasis_dfe.errors import InputError
 from oasis_dfe.estimators.base import Estimator, ReportProgress, Schedule, ScoreProfile
 from oasis_dfe.estimators.bell_pairs import build_bell_pairs
 from oasis_dfe.estimators.dfe import build_dfe, measured_strings, ungrouped_branches
+from oasis_dfe.estimators.flat_w import build_flat_w
 from oasis_dfe.estimators.ghz import build_centred_ghz, build_oasis_ghz
 from oasis_dfe.estimators.grouped_dfe import build_grouped_dfe
 from oasis_dfe.estimators.methods import REGISTRY
@@ -28,6 +28,7 @@ _DIRECT_BUILDERS: dict[str, Callable[[State], Estimator]] = {
     "oasis-ghz": build_oasis_ghz,
     "oasis-w": build_oasis_w,
     "tuned-w": build_tuned_w,
+    "flat-w": build_flat_w,
     "stabilizer": build_stabilizer,
     "bell-pairs": build_bell_pairs,
     "dfe": build_dfe,

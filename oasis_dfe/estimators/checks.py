@@ -6,24 +6,7 @@ from numpy.typing import NDArray
 from oasis_dfe.arrays import ByteArray
 from oasis_dfe.errors import InputError, LimitError
 from oasis_dfe.estimators.base import MAX_TABLE_ENTRIES, Estimator
-from oasis_dfe.settings import IGNORED, format_settings
-
-
-def require_shapes(estimator: Estimator, settings: ByteArray, outcomes: ByteArray) -> None:
-    n = estimator.num_qubits
-    if outcomes.ndim != 3 or outcomes.shape[2] != n or settings.shape != (len(outcomes), n):
-        raise InputError(
-            f"Settings must have shape (draws, {n}) and outcomes (draws, shots, {n}), "
-            f"not {settings.shape} and {outcomes.shape}."
-        )
-    # Adding 1 wraps IGNORED round to 0.
-    if (settings + np.uint8(1)).max(initial=0) > len(estimator.axes):
-        raise InputError(
-            f"A setting names axis {settings[settings != IGNORED].max()}, "
-            f"but there are only {len(estimator.axes)} axes."
-        )
-    if outcomes.max(initial=0) > 1:
-        raise InputError(f"Outcomes must be the bits 0 and 1, not {outcomes.max()}.")
+from oasis_dfe.settings import format_settings
 
 
 def require_drawable(

@@ -13,7 +13,7 @@ from oasis_dfe.settings import PAULI_AXES
 from oasis_dfe.targets.states import State
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class CompactEstimator(Estimator):
     method: str
     state: State

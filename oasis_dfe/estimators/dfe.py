@@ -13,7 +13,7 @@ from oasis_dfe.estimators.bits import (
     parity,
     product_over_qubits,
 )
-from oasis_dfe.estimators.checks import require_shapes, require_small_table
+from oasis_dfe.estimators.checks import require_small_table
 from oasis_dfe.estimators.listed import ListedEstimator, build_alias_table
 from oasis_dfe.estimators.moments import profile_from_moments
 from oasis_dfe.estimators.paulis import pauli_expectations
@@ -22,21 +22,20 @@ from oasis_dfe.settings import IGNORED, PAULI_AXES
 from oasis_dfe.targets.states import State
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class DfeEstimator(ListedEstimator, BranchedEstimator):
     expectations: FloatArray
 
     def branches(self) -> Branches:
         return ungrouped_branches(self.expectations, self.num_qubits)
 
-    def score(
-        self, settings: ByteArray, outcomes: ByteArray, correction: FloatArray | None = None
+    def _score(
+        self, settings: ByteArray, outcomes: ByteArray, correction: FloatArray | None
     ) -> FloatArray:
-        require_shapes(self, settings, outcomes)
         reaches = (1 - self.offset) / self.expectations.take(self.find_rows(settings))
         return reaches[:, None] * parity(outcomes, correction, settings != IGNORED)
 
-    def score_range(self, correction: FloatArray | None = None) -> tuple[float, float]:
+    def _score_range(self, correction: FloatArray | None) -> tuple[float, float]:
         reaches = (1 - self.offset) / np.abs(self.expectations)
         if correction is not None:
             largest = np.abs(corrected_signs(correction)).max(axis=1)

@@ -18,7 +18,7 @@ from oasis_dfe.estimators.bits import (
     product_over_qubits,
     product_range,
 )
-from oasis_dfe.estimators.checks import require_drawable, require_shapes
+from oasis_dfe.estimators.checks import require_drawable
 from oasis_dfe.estimators.compact import CompactEstimator
 from oasis_dfe.estimators.moments import profile_from_moments
 from oasis_dfe.estimators.rounds import BranchedEstimator, Branches
@@ -26,7 +26,7 @@ from oasis_dfe.settings import Y, Z
 from oasis_dfe.targets.states import State
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class GhzEstimator(CompactEstimator):
     """Branch 0 measures Z…Z and carries the offset; branch 1 measures a parity."""
 
@@ -57,10 +57,9 @@ class GhzEstimator(CompactEstimator):
         all_z = np.full((1, self.num_qubits), Z, np.uint8)
         return np.vstack([all_z, parities]), np.append(self.z_probability, probabilities)
 
-    def score(
-        self, settings: ByteArray, outcomes: ByteArray, correction: FloatArray | None = None
+    def _score(
+        self, settings: ByteArray, outcomes: ByteArray, correction: FloatArray | None
     ) -> FloatArray:
-        require_shapes(self, settings, outcomes)
         n = self.num_qubits
         in_z, ys = count_ones(settings == Z) == n, count_ones(settings == Y)
         require_drawable(self, settings, in_z | (count_ones(settings > Y) == 0) & (ys & 1 == 0))
@@ -74,7 +73,7 @@ class GhzEstimator(CompactEstimator):
         scores[in_z] = self._z_score(all_equal)
         return scores
 
-    def score_range(self, correction: FloatArray | None = None) -> tuple[float, float]:
+    def _score_range(self, correction: FloatArray | None) -> tuple[float, float]:
         if correction is None:
             all_equal, largest_parity = np.array([0.0, 1.0]), 1.0
         else:

@@ -36,7 +36,7 @@ def build_alias_table(probabilities: FloatArray) -> AliasTable:
     )
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ListedEstimator(Estimator):
     method: str
     state: State

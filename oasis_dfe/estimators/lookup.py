@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from oasis_dfe.arrays import ByteArray, FloatArray, IntArray
 from oasis_dfe.estimators.base import ScoreProfile, ScoreTable
 from oasis_dfe.estimators.bits import as_numbers
-from oasis_dfe.estimators.checks import require_shapes, require_small_table
+from oasis_dfe.estimators.checks import require_small_table
 from oasis_dfe.estimators.listed import ListedEstimator
 from oasis_dfe.estimators.moments import profile_from_moments
 
@@ -54,7 +54,7 @@ def build_lookup(weights: FloatArray, probabilities: FloatArray, born: FloatArra
     return Lookup(entries=entries, units=units, means=means, squares=squares)
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class LookupEstimator(ListedEstimator):
     entries: NDArray[Any]
     """S(U, b) = entries[U, b] · units[U]."""
@@ -65,10 +65,9 @@ class LookupEstimator(ListedEstimator):
     objective: float | None = None
     gap: float | None = None
 
-    def score(
-        self, settings: ByteArray, outcomes: ByteArray, correction: FloatArray | None = None
+    def _score(
+        self, settings: ByteArray, outcomes: ByteArray, correction: FloatArray | None
     ) -> FloatArray:
-        require_shapes(self, settings, outcomes)
         rows, columns = self.find_rows(settings), as_numbers(outcomes, 2)
         if correction is None:
             entries = self.entries.take((rows[:, None] << self.num_qubits) + columns)
@@ -87,7 +86,7 @@ class LookupEstimator(ListedEstimator):
             entries[chunk] = np.take_along_axis(corrected, columns[chunk], axis=1)
         return entries
 
-    def score_range(self, correction: FloatArray | None = None) -> tuple[float, float]:
+    def _score_range(self, correction: FloatArray | None) -> tuple[float, float]:
         return self._raw_range if correction is None else self._range(_Correction(correction))
 
     @cached_property

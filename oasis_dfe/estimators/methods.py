@@ -50,6 +50,7 @@ REGISTRY = {
         Method(name="oasis-w", targets="W states", accepts=_is(WState), scheduled=True),
         Method(name="min-variance", qubit_limit=10, solved=True),
         Method(name="tuned-w", targets="W states", accepts=_is(WState)),
+        Method(name="flat-w", targets="W states", accepts=_is(WState)),
         Method(name="stabilizer", targets="stabilizer states", accepts=_is_stabilizer),
         Method(name="bell-pairs", targets="bell-pairs targets"),
         Method(name="dfe", qubit_limit=10, scheduled=True),

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from oasis_dfe.errors import InputError
 from oasis_dfe.estimators.base import Estimator, ScoreProfile
 
 
@@ -19,6 +20,10 @@ def profile_from_moments(
     `means` and `squares` hold E[S] and E[S²] for each class, on the target in column 0 and on the
     fully mixed state in column 1.
     """
+    if not 0 <= depolarizing <= 1:
+        raise InputError(
+            f"depolarizing must lie between 0 and 1, not {depolarizing}.", field="depolarizing"
+        )
     mixture = np.array([1 - depolarizing, depolarizing])
     weights = np.asarray(probabilities)
     mean, square = np.asarray(means) @ mixture, np.asarray(squares) @ mixture

@@ -87,7 +87,7 @@ def resolve_recipe(
 
     >>> from oasis_dfe.targets.states import WState
     >>> resolve_recipe(WState(30)).method
-    'tuned-w'
+    'flat-w'
     """
     if method not in ("auto", *METHODS):
         raise InputError(
@@ -171,6 +171,6 @@ class _Request:
         if suiting := [method.name for method in scalable if method.suits(self.state)]:
             return f"With Pauli measurements and a shot budget, these fit: {', '.join(suiting)}."
         return (
-            "Larger targets must be GHZ (oasis-ghz), W (tuned-w, oasis-w) or stabilizer states "
+            "Larger targets must be GHZ (oasis-ghz), W (flat-w, oasis-w) or stabilizer states "
             "(stabilizer), which scale to 1,000 qubits."
         )

@@ -12,7 +12,7 @@ import numpy as np
 from oasis_dfe.arrays import ByteArray, FloatArray, IntArray
 from oasis_dfe.estimators.base import ScoreProfile
 from oasis_dfe.estimators.bits import all_bit_strings, corrected_signs, count_ones, parity
-from oasis_dfe.estimators.checks import require_drawable, require_shapes
+from oasis_dfe.estimators.checks import require_drawable
 from oasis_dfe.estimators.compact import CompactEstimator
 from oasis_dfe.estimators.moments import profile_from_moments
 from oasis_dfe.settings import IGNORED, X, Y, Z, parse_settings
@@ -40,7 +40,7 @@ class _Group:
         return count_ones(_multiply(choices, self._phase_form) * choices & 3) & 3
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class StabilizerEstimator(CompactEstimator):
     generators: ByteArray
     """In reduced row echelon form, so an element's bits at the pivots name its factors."""
@@ -74,10 +74,9 @@ class StabilizerEstimator(CompactEstimator):
         settings = self._settings(all_bit_strings(self.num_qubits)[1:])
         return settings, np.full(len(settings), 1 / len(settings))
 
-    def score(
-        self, settings: ByteArray, outcomes: ByteArray, correction: FloatArray | None = None
+    def _score(
+        self, settings: ByteArray, outcomes: ByteArray, correction: FloatArray | None
     ) -> FloatArray:
-        require_shapes(self, settings, outcomes)
         parities = parity(outcomes, correction, settings != IGNORED)
         return (1 - self.offset) * self._signs(settings)[:, None] * parities
 
@@ -95,7 +94,7 @@ class StabilizerEstimator(CompactEstimator):
             self._last_signs[key] = signs
         return signs
 
-    def score_range(self, correction: FloatArray | None = None) -> tuple[float, float]:
+    def _score_range(self, correction: FloatArray | None) -> tuple[float, float]:
         reach = 1 - self.offset
         if correction is not None:
             # Every stabilizer group has an element that acts on all qubits.

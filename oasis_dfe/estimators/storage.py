@@ -9,6 +9,7 @@ from oasis_dfe.arrays import pack, unpack
 from oasis_dfe.estimators.base import Estimator
 from oasis_dfe.estimators.bell_pairs import BellPairsEstimator
 from oasis_dfe.estimators.dfe import DfeEstimator
+from oasis_dfe.estimators.flat_w import FlatWEstimator
 from oasis_dfe.estimators.ghz import GhzEstimator, OasisGhzEstimator
 from oasis_dfe.estimators.grouped_dfe import GroupedDfeEstimator
 from oasis_dfe.estimators.lookup import LookupEstimator
@@ -25,6 +26,7 @@ _FORMS: dict[str, Any] = {
     "oasis-ghz": OasisGhzEstimator,
     "w": WEstimator,
     "oasis-w": OasisWEstimator,
+    "flat-w": FlatWEstimator,
     "stabilizer": StabilizerEstimator,
     "bell-pairs": BellPairsEstimator,
 }
@@ -45,6 +47,11 @@ def dump_estimator(estimator: Estimator) -> bytes:
 
 def load_estimator(data: bytes) -> Estimator:
     arrays, metadata = unpack(data, "estimator", _FORMAT)
+    if metadata["form"] not in _FORMS:
+        raise ValueError(
+            f"This release cannot read an estimator of the form {metadata['form']!r}. "
+            "Upgrade oasis-dfe."
+        )
     form, state = _FORMS[metadata.pop("form")], state_from_json(metadata.pop("state"))
     estimator: Estimator = form(state=state, **arrays, **metadata)
     return estimator

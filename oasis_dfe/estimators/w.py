@@ -12,7 +12,7 @@ import numpy as np
 from oasis_dfe.arrays import ByteArray, FloatArray, IntArray
 from oasis_dfe.estimators.base import ScoreProfile
 from oasis_dfe.estimators.bits import count_ones
-from oasis_dfe.estimators.checks import require_drawable, require_shapes
+from oasis_dfe.estimators.checks import require_drawable
 from oasis_dfe.estimators.compact import CompactEstimator
 from oasis_dfe.estimators.moments import profile_from_moments
 from oasis_dfe.estimators.rounds import BranchedEstimator, Branches
@@ -21,7 +21,7 @@ from oasis_dfe.settings import X, Y, Z
 from oasis_dfe.targets.states import State
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class WEstimator(CompactEstimator):
     """Branch 0 measures Z…Z, and branch 1 a pair."""
 
@@ -66,10 +66,9 @@ class WEstimator(CompactEstimator):
         all_z = np.full((1, self.num_qubits), Z, np.uint8)
         return np.vstack([all_z, pairs]), np.append(self.z_probability, probabilities)
 
-    def score(
-        self, settings: ByteArray, outcomes: ByteArray, correction: FloatArray | None = None
+    def _score(
+        self, settings: ByteArray, outcomes: ByteArray, correction: FloatArray | None
     ) -> FloatArray:
-        require_shapes(self, settings, outcomes)
         in_pair = settings != Z
         size = count_ones(in_pair)
         alike = (count_ones(settings == X) == 2) | (count_ones(settings == Y) == 2)
@@ -79,7 +78,7 @@ class WEstimator(CompactEstimator):
             scores[rows] = branch.score(in_pair[rows], outcomes[rows], correction)
         return scores
 
-    def score_range(self, correction: FloatArray | None = None) -> tuple[float, float]:
+    def _score_range(self, correction: FloatArray | None) -> tuple[float, float]:
         bounds = [branch.bounds(self.num_qubits, correction) for branch in self._branch_scores]
         return float(np.min(bounds)), float(np.max(bounds))
 
