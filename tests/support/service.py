@@ -112,7 +112,8 @@ def serving(environment, *options):
                 launched.url, launched.process, environment, Path(log.name), http, client
             )
         finally:
-            print(Path(log.name).read_text()[-6000:], file=sys.stderr)
+            if sys.exception() or "PYTEST_VERSION" in os.environ:  # Pytest shows it on a failure.
+                print(Path(log.name).read_text()[-6000:], file=sys.stderr)
 
 
 @contextmanager

@@ -1,0 +1,47 @@
+"""What the API says while a server is down."""
+
+import pytest
+
+from oasis_service.embedded.data_dir import embedded_servers
+from oasis_service.store.schema import migrate
+from oasis_workers.scheduler import wake_due_tasks
+from tests.support.service import ghz
+
+JOB = {"target": ghz(3)}
+
+
+@pytest.fixture
+def servers(stack, tmp_path):
+    return stack.enter_context(embedded_servers(tmp_path))
+
+
+@pytest.fixture
+def services(servers, make_services):
+    connected = make_services(database_url=servers.postgres.url, redis_url=servers.valkey.url)
+    migrate(connected.database)
+    return connected
+
+
+def test_without_postgres_it_answers_503_and_says_why(api, servers):
+    path = api.post("/v1/jobs", json=JOB).headers["Location"]
+
+    servers.postgres.stop()
+
+    for reply in (api.get(path), api.post("/v1/jobs", json=JOB), api.get("/readyz")):
+        assert reply.status_code == 503
+        assert "Postgres is not available" in reply.json()["detail"]
+        assert "Retry-After" in reply.headers
+    assert api.get("/healthz").status_code == 200
+    servers.revive()
+    assert [api.get(path).status_code, api.get("/readyz").status_code] == [200, 200]
+
+
+def test_without_redis_a_job_is_taken_and_queued_later(api, servers, services):
+    servers.valkey.stop()
+
+    job = api.post("/v1/jobs", json=JOB).raise_for_status().json()
+
+    assert "Redis is not available" in api.get("/readyz").json()["detail"]
+    servers.revive()
+    wake_due_tasks(services)
+    assert list(map(str, services.queue.waiting_ids())) == [job["estimator_id"]]
