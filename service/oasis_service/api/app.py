@@ -11,13 +11,31 @@ from fastapi_offline import FastAPIOffline
 
 from oasis_service.api.access import Gate
 from oasis_service.api.guard import Guard
+from oasis_service.api.openapi import complete_openapi
 from oasis_service.api.problems import documented, install_problem_handlers
-from oasis_service.api.routes import backends, estimators, jobs, system
+from oasis_service.api.routes import (
+    analyses,
+    backends,
+    estimators,
+    health,
+    jobs,
+    metrics,
+    schedules,
+    system,
+)
 from oasis_service.api.streams import JobStreams
-from oasis_service.schemas.base import Problem
+from oasis_service.dashboard import routes as dashboard
 from oasis_service.services import Services
 
-_GUARDED_ROUTERS = (jobs.router, estimators.router, backends.router)
+_GUARDED_ROUTERS = (
+    jobs.router,
+    analyses.router,
+    estimators.router,
+    backends.router,
+    schedules.router,
+    health.router,
+    metrics.router,
+)
 
 
 @asynccontextmanager
@@ -42,6 +60,7 @@ def create_app(services: Services) -> FastAPI:
     for router in _GUARDED_ROUTERS:
         app.include_router(router, responses=documented(401, 403, 422, 503))
     app.include_router(system.router)
+    app.include_router(dashboard.router)
     install_problem_handlers(app)
 
     settings = services.settings
@@ -54,18 +73,5 @@ def create_app(services: Services) -> FastAPI:
             allow_headers=["*"],
             expose_headers=["ETag", "Location", "Retry-After", "Content-Disposition"],
         )
-    _describe_problems(app)
+    complete_openapi(app)
     return app
-
-
-def _describe_problems(app: FastAPI) -> None:
-    """Routes refer to `Problem` under a media type of its own, which FastAPI cannot infer."""
-    generate = app.openapi
-
-    def openapi() -> dict[str, object]:
-        document = generate()
-        schema = Problem.model_json_schema(ref_template="#/components/schemas/{model}")
-        document["components"]["schemas"].update(schema.pop("$defs"), Problem=schema)
-        return document
-
-    app.openapi = openapi  # type: ignore[method-assign]
