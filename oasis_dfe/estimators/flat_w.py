@@ -31,7 +31,7 @@ from oasis_dfe.settings import X, Y, Z
 from oasis_dfe.targets.states import State
 
 _JOIN_PROBABILITY = 0.47
-"""More would lower the variance on the target, but from 1/2 on |G| no longer falls with the ones."""
+"""More would lower the variance on the target, but from 1/2 on, ones no longer shrink G."""
 _PRIOR = np.array([0.90, 0.05, 0.05])
 """The target, the fully mixed state and all zeros."""
 _LEAST_Z_PROBABILITY = 0.02

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
-from numpy.typing import NDArray
 
 from oasis_dfe.arrays import ComplexArray, FloatArray
 from oasis_dfe.estimators import kernels
 from oasis_dfe.estimators.axes import are_orthogonal, principal_directions
+from oasis_dfe.estimators.kernels import SingleArray
 from oasis_dfe.estimators.paulis import pauli_expectations
 
 
@@ -57,13 +57,17 @@ class Frame(ABC):
 
     @abstractmethod
     def split(
-        self, multipliers: FloatArray, point: FloatArray, clips: FloatArray, step: float
+        self, multipliers: FloatArray, point: SingleArray, clips: FloatArray, step: float
     ) -> FloatArray:
         """Apply `kernels.split_row` to each row, shifted by Aᵀ·y. Returns A·point."""
 
     @abstractmethod
+    def survey(self, multipliers: FloatArray, point: SingleArray) -> tuple[float, float]:
+        """The sum of the rows' max-norms in point + Aᵀ·y, and the largest 1-norm in Aᵀ·y."""
+
+    @abstractmethod
     def weigh(
-        self, multipliers: FloatArray, probabilities: FloatArray, inverse_prior: NDArray[np.float32]
+        self, multipliers: FloatArray, probabilities: FloatArray, inverse_prior: SingleArray
     ) -> tuple[FloatArray, FloatArray]:
         """With S = Aᵀ·y / P₀: A·(q·S), and each setting's E₀[S²]."""
 
@@ -81,10 +85,13 @@ class ProductFrame(Frame):
         inverse = np.divide(1, norms, out=np.zeros(4), where=norms > 0)
         factor = np.column_stack([np.ones(len(axes)), axes @ directions.T]) * inverse
         self._factor = np.where(np.abs(factor) > 1e-15, factor, 0.0)
+        self._squares = 2 * self._factor**2
         expectations = pauli_expectations(amplitudes, directions)
         self.shape = (len(axes) ** n, 2**n)
         self.target = expectations * reduce(np.kron, [inverse] * n)
         self.separable = are_orthogonal(axes)
+        if self.separable and len(axes) == 3:
+            self._factor = np.column_stack([factor[:, 0], np.diag(factor, 1)])
         self._born = expectations * reduce(np.kron, [norms / 2] * n)
         levels, sums = np.zeros(2 * 4**n), np.zeros(2 * 4**n)
         self._levels = levels, levels.view(np.complex128)
@@ -111,17 +118,20 @@ class ProductFrame(Frame):
 
     def diagonal(self, by_setting: FloatArray) -> FloatArray:
         for _ in range(self._num_qubits):
-            by_setting = by_setting.reshape(len(self._factor), -1).T @ (2 * self._factor**2)
+            by_setting = by_setting.reshape(len(self._factor), -1).T @ self._squares
         return by_setting.ravel()
 
     def split(
-        self, multipliers: FloatArray, point: FloatArray, clips: FloatArray, step: float
+        self, multipliers: FloatArray, point: SingleArray, clips: FloatArray, step: float
     ) -> FloatArray:
         kernels.split_sweep(*self._load(multipliers), *self._sums, self._factor, point, clips, step)
         return self._result()
 
+    def survey(self, multipliers: FloatArray, point: SingleArray) -> tuple[float, float]:
+        return kernels.survey_sweep(*self._load(multipliers), self._factor, point)
+
     def weigh(
-        self, multipliers: FloatArray, probabilities: FloatArray, inverse_prior: NDArray[np.float32]
+        self, multipliers: FloatArray, probabilities: FloatArray, inverse_prior: SingleArray
     ) -> tuple[FloatArray, FloatArray]:
         energies = np.empty(len(probabilities))
         levels = self._load(multipliers)

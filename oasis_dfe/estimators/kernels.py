@@ -8,6 +8,9 @@ its scratch space in the cache. The solver works on each row while it is there.
 The levels lie end to end in one array, each half as long as the one before. LLVM vectorises the
 loops only if indices are unsigned, and if two outcomes that lie side by side are addressed as one
 complex number. So each kernel also gets `pairs`, a complex view of the same memory.
+
+`factor[u]` holds the four coordinates of outcome 0 along axis u. Where there are three orthogonal
+axes, it holds only the identity's and the axis's own, which halves the work.
 """
 
 from collections.abc import Callable
@@ -18,6 +21,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oasis_dfe.arrays import ComplexArray, FloatArray
+
+SingleArray = NDArray[np.float32]
 
 _RELAXATION = 1.7
 _Function = TypeVar("_Function", bound=Callable[..., object])
@@ -35,20 +40,26 @@ def _compiled(function: _Function) -> _Function:
 def _descend(
     levels: FloatArray, pairs: ComplexArray, factor: FloatArray, width: int, setting: int
 ) -> None:
-    """Bring the levels up to date for this setting. `factor[u]` is outcome 0 along axis u."""
+    """Bring the levels up to date for this setting."""
     size, stride = 2 * width, 1
     while size < width * width and setting % (stride * len(factor)) == 0:
         size, stride = 2 * size, stride * len(factor)
     while size > width:
         axis = setting // stride % len(factor)
-        fi, fx, fy, fz = factor[axis, 0], factor[axis, 1], factor[axis, 2], factor[axis, 3]
         part, i = np.uint64(size // 4), np.uint64(len(levels) - 2 * size)
-        x, y, z = i + part, i + part + part, i + part + part + part
-        below = np.uint64(len(pairs) - size // 2)
-        for j in range(part):
-            centre = fi * levels[i + j]
-            swing = fx * levels[x + j] + fy * levels[y + j] + fz * levels[z + j]
-            pairs[below + j] = complex(centre + swing, centre - swing)
+        below, fi, fx = np.uint64(len(pairs) - size // 2), factor[axis, 0], factor[axis, 1]
+        if factor.shape[1] == 2:
+            own = i + np.uint64(axis + 1) * part
+            for j in range(part):
+                centre, swing = fi * levels[i + j], fx * levels[own + j]
+                pairs[below + j] = complex(centre + swing, centre - swing)
+        else:
+            fy, fz = factor[axis, 2], factor[axis, 3]
+            x, y, z = i + part, i + part + part, i + part + part + part
+            for j in range(part):
+                centre = fi * levels[i + j]
+                swing = fx * levels[x + j] + fy * levels[y + j] + fz * levels[z + j]
+                pairs[below + j] = complex(centre + swing, centre - swing)
         size, stride = size // 2, stride // len(factor)
 
 
@@ -60,18 +71,25 @@ def _ascend(
     size, complete = 2 * width, True
     while size <= width * width and complete:
         setting, axis = divmod(setting, len(factor))
-        fi, fx, fy, fz = factor[axis, 0], factor[axis, 1], factor[axis, 2], factor[axis, 3]
         part, i = np.uint64(size // 4), np.uint64(len(levels) - 2 * size)
-        x, y, z = i + part, i + part + part, i + part + part + part
-        below = np.uint64(len(pairs) - size // 2)
+        below, fi, fx = np.uint64(len(pairs) - size // 2), factor[axis, 0], factor[axis, 1]
         keep = 1.0 if axis else 0.0
-        for j in range(part):
-            pair = pairs[below + j]
-            centre, swing = pair.real + pair.imag, pair.real - pair.imag
-            levels[i + j] = keep * levels[i + j] + fi * centre
-            levels[x + j] = keep * levels[x + j] + fx * swing
-            levels[y + j] = keep * levels[y + j] + fy * swing
-            levels[z + j] = keep * levels[z + j] + fz * swing
+        if factor.shape[1] == 2:
+            own = i + np.uint64(axis + 1) * part
+            for j in range(part):
+                pair = pairs[below + j]
+                levels[i + j] = keep * levels[i + j] + fi * (pair.real + pair.imag)
+                levels[own + j] = fx * (pair.real - pair.imag)
+        else:
+            fy, fz = factor[axis, 2], factor[axis, 3]
+            x, y, z = i + part, i + part + part, i + part + part + part
+            for j in range(part):
+                pair = pairs[below + j]
+                centre, swing = pair.real + pair.imag, pair.real - pair.imag
+                levels[i + j] = keep * levels[i + j] + fi * centre
+                levels[x + j] = keep * levels[x + j] + fx * swing
+                levels[y + j] = keep * levels[y + j] + fy * swing
+                levels[z + j] = keep * levels[z + j] + fz * swing
         size, complete = 2 * size, axis == len(factor) - 1
 
 
@@ -101,7 +119,12 @@ def contract_sweep(
 
 @_compiled
 def split_row(
-    point: FloatArray, setting: int, shift: FloatArray, result: FloatArray, clip: float, step: float
+    point: SingleArray,
+    setting: int,
+    shift: FloatArray,
+    result: FloatArray,
+    clip: float,
+    step: float,
 ) -> float:
     """One Douglas–Rachford step on a row of `point`, in place and copied to `result`.
 
@@ -125,7 +148,8 @@ def split_row(
         clipped = projected + shift[b]
         clipped = clip if clipped > clip else clipped
         clipped = -clip if clipped < -clip else clipped
-        result[b] = point[setting, b] = point[setting, b] + _RELAXATION * (clipped - projected)
+        moved = np.float32(point[setting, b] + _RELAXATION * (clipped - projected))
+        result[b] = point[setting, b] = moved
     return clip
 
 
@@ -136,7 +160,7 @@ def split_sweep(
     sums: FloatArray,
     sum_pairs: ComplexArray,
     factor: FloatArray,
-    point: FloatArray,
+    point: SingleArray,
     clips: FloatArray,
     step: float,
 ) -> None:
@@ -149,6 +173,22 @@ def split_sweep(
 
 
 @_compiled
+def survey_sweep(
+    levels: FloatArray, pairs: ComplexArray, factor: FloatArray, point: SingleArray
+) -> tuple[float, float]:
+    count, width = point.shape
+    row, total, widest = levels[-2 * width :], 0.0, 0.0
+    for setting in range(count):
+        _descend(levels, pairs, factor, width, setting)
+        peak, norm = 0.0, 0.0
+        for b in range(width):
+            peak = max(peak, abs(point[setting, b] + row[b]))
+            norm += abs(row[b])
+        total, widest = total + peak, max(widest, norm)
+    return total, widest
+
+
+@_compiled
 def weigh_sweep(
     levels: FloatArray,
     pairs: ComplexArray,
@@ -156,7 +196,7 @@ def weigh_sweep(
     sum_pairs: ComplexArray,
     factor: FloatArray,
     probabilities: FloatArray,
-    inverse_prior: NDArray[np.float32],
+    inverse_prior: SingleArray,
     energies: FloatArray,
 ) -> None:
     count, width = inverse_prior.shape

@@ -8,43 +8,46 @@ import math
 
 import numpy as np
 
-from oasis_dfe.arrays import FloatArray
 from oasis_dfe.errors import LimitError
 from oasis_dfe.estimators.base import ReportProgress
 from oasis_dfe.estimators.frame import Frame, Solution, row_peaks
+from oasis_dfe.estimators.kernels import SingleArray
 
 GAP = 1e-3
+_ROUNDING = 1e-5
+"""Far more than the last projection can add to the gap."""
 _MAX_STEPS = 50_000
+_AVERAGE_EVERY = 4
 _CHECK_EVERY = 16
 
 
 def solve_lp(frame: Frame, progress: ReportProgress) -> Solution:
-    point, clips = np.zeros(frame.shape), np.zeros(frame.shape[0])
-    step = _step_size(frame)
-    multipliers, smoothed = frame.target, np.zeros_like(frame.target)
+    # Single precision is enough to find the weights. Their last projection is in double.
+    point, clips = np.zeros(frame.shape, np.float32), np.zeros(frame.shape[0])
+    multipliers, step = frame.target, _step_size(frame)
+    mean_point, mean_multipliers = np.zeros_like(point), np.zeros_like(multipliers)
     lower, done = 0.0, 0.0
     for count in range(1, _MAX_STEPS):
         progress(done)
         multipliers = frame.target - frame.split(multipliers, point, clips, step)
-        # The multipliers circle their limit, so a recent average gives a better bound.
-        smoothed += (multipliers - smoothed) * min(1, 8 / count)
+        if count % _AVERAGE_EVERY:
+            continue
+        # The iterates circle their limit, so a recent average is nearer, and just as feasible.
+        share = min(1, 8 * _AVERAGE_EVERY / count)
+        mean_multipliers += share * (multipliers - mean_multipliers)
+        mean_point *= (1 - share) / share
+        mean_point += point
+        mean_point *= share
         if count % _CHECK_EVERY:
             continue
-        lower = max(lower, _lower_bound(frame, smoothed))
-        progress(done)
-        weights = frame.expand(multipliers)
-        weights += point
-        peaks = row_peaks(weights)
-        peaks[peaks < 1e-12 / len(peaks)] = 0
-        objective = float(peaks.sum())
-        gap = max(0.0, objective / lower - 1)
-        if gap <= GAP:
-            return Solution(
-                weights=weights, probabilities=peaks / objective, objective=objective, gap=gap
-            )
-        del weights
+        upper, widest = frame.survey(mean_multipliers, mean_point)
+        lower = max(lower, float(frame.target @ mean_multipliers) / widest)
+        gap = upper / lower - 1
+        if gap <= GAP - _ROUNDING:
+            del point
+            return _exact_solution(frame, mean_point, lower)
         # The gap falls about as the number of steps to the power −1.5.
-        done = max(done, 0.95 * (GAP / gap) ** (2 / 3))
+        done = max(done, 0.95 * min(1, GAP / gap) ** (2 / 3))
     raise LimitError(
         f"The LP did not reach a gap of {GAP:.1%} in {_MAX_STEPS:,} steps. "
         "Use min-variance, or measurements that differ more from each other.",
@@ -59,6 +62,11 @@ def _step_size(frame: Frame) -> float:
     return float(np.linalg.norm(frame.target) * math.sqrt(outcomes / settings) * max(1, axes / 3))
 
 
-def _lower_bound(frame: Frame, multipliers: FloatArray) -> float:
-    table = frame.expand(multipliers)
-    return float(frame.target @ multipliers / np.abs(table, out=table).sum(axis=1).max())
+def _exact_solution(frame: Frame, point: SingleArray, lower: float) -> Solution:
+    weights = point.astype(np.float64)
+    weights += frame.expand(frame.target - frame.contract(weights))
+    peaks = row_peaks(weights)
+    peaks[peaks < 1e-12 / len(peaks)] = 0
+    objective = float(peaks.sum())
+    gap = max(0.0, objective / lower - 1)
+    return Solution(weights=weights, probabilities=peaks / objective, objective=objective, gap=gap)

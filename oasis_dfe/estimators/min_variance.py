@@ -8,7 +8,6 @@ the best q follows each setting's standard deviation. The solver alternates the 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from oasis_dfe.arrays import FloatArray
 from oasis_dfe.estimators.base import ReportProgress
@@ -27,7 +26,7 @@ _FLOOR = 1e-6
 class _NormalEquations:
     def __init__(self, frame: Frame, prior_noise: float, progress: ReportProgress) -> None:
         self.frame = frame
-        self.inverse_prior: NDArray[np.float32] = np.empty(frame.shape, np.float32)
+        self.inverse_prior = np.empty(frame.shape, np.float32)
         born = frame.born()
         for rows in row_chunks(*frame.shape):
             prior = (1 - prior_noise) * born[rows] + prior_noise / frame.shape[1]

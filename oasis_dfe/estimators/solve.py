@@ -1,4 +1,4 @@
-"""The way into the solvers. It imports numba, so import it only when there is something to solve."""
+"""The way into the solvers. It imports numba, so import it only to solve something."""
 
 import numpy as np
 from threadpoolctl import threadpool_limits

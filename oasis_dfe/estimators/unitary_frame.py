@@ -1,12 +1,12 @@
 """The constraint A·w = c for an explicit list of unitaries, as a dense matrix."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from oasis_dfe.arrays import ComplexArray, FloatArray
 from oasis_dfe.errors import InputError
 from oasis_dfe.estimators import kernels
-from oasis_dfe.estimators.frame import Frame
+from oasis_dfe.estimators.frame import Frame, row_peaks
+from oasis_dfe.estimators.kernels import SingleArray
 
 _WEAKEST_DIRECTION = 1e-5
 _MAX_UNSEEN = 1e-9
@@ -45,15 +45,19 @@ class UnitaryFrame(Frame):
         return np.asarray(self._matrix**2 @ np.repeat(by_setting, self.shape[1]))
 
     def split(
-        self, multipliers: FloatArray, point: FloatArray, clips: FloatArray, step: float
+        self, multipliers: FloatArray, point: SingleArray, clips: FloatArray, step: float
     ) -> FloatArray:
         copy = np.empty(self.shape[1])
         for setting, shift in enumerate(self.expand(multipliers)):
             clips[setting] = kernels.split_row(point, setting, shift, copy, clips[setting], step)
-        return self.contract(point)
+        return self.contract(point.astype(np.float64))
+
+    def survey(self, multipliers: FloatArray, point: SingleArray) -> tuple[float, float]:
+        table = self.expand(multipliers)
+        return float(row_peaks(point + table).sum()), float(np.abs(table).sum(axis=1).max())
 
     def weigh(
-        self, multipliers: FloatArray, probabilities: FloatArray, inverse_prior: NDArray[np.float32]
+        self, multipliers: FloatArray, probabilities: FloatArray, inverse_prior: SingleArray
     ) -> tuple[FloatArray, FloatArray]:
         table = self.expand(multipliers)
         scores = table * inverse_prior
