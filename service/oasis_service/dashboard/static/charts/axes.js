@@ -32,7 +32,7 @@ export function logAxis(least, most) {
     for (const factor of high - low > 2.5 ? [1] : [1, 2, 5]) {
       const value = factor * 10 ** exponent;
       if (share(value) >= 0 && share(value) <= 1)
-        ticks.push({ value, text: compact.format(value) });
+        ticks.push({ value, text: compact.format(value).replace("K", "k") });
     }
   }
   return { share, ticks };

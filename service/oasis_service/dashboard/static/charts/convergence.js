@@ -39,7 +39,7 @@ export function convergenceChart(job, trace) {
   );
   return [
     legend([
-      ["raw", "Raw"],
+      ["raw", "Raw fidelity"],
       latest.mitigated && ["mitigated", "Readout mitigated"],
       ["band", `${percent(latest.raw.confidence)} interval`],
       job.threshold && ["threshold", `Threshold ${job.threshold}`],

@@ -4,6 +4,11 @@ import { download } from "./api.js";
 import { html } from "./dom.js";
 import { notice } from "./widgets.js";
 
+/** The second half of a double click must not land on a button that the first half revealed. */
+export const onSingleClick = (act) => (event) => {
+  if (event.detail <= 1) act();
+};
+
 export function makeActions(redraw) {
   const running = new Set();
   let failure = null;
@@ -31,7 +36,7 @@ export function makeActions(redraw) {
         key: text,
         class: kind,
         "aria-disabled": running.has(text) && "true",
-        onclick: () => run(text, work),
+        onclick: onSingleClick(() => run(text, work)),
       },
       running.has(text) ? `${text}…` : text,
     );

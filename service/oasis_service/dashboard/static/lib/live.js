@@ -80,7 +80,7 @@ export function repeat({ signal, seconds, work, onError = () => {} }) {
 export function keepFresh(root, { signal, seconds, what, load, draw }) {
   let data = null;
   const redraw = () => data && !signal.aborted && patch(root, draw(data));
-  patch(root, loadingState(what));
+  if (!root.firstChild) patch(root, loadingState(what));
   const refresh = repeat({
     signal,
     seconds,

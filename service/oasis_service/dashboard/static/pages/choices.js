@@ -9,6 +9,7 @@ export const METHODS = [
   "oasis-w",
   "min-variance",
   "tuned-w",
+  "flat-w",
   "stabilizer",
   "bell-pairs",
   "dfe",

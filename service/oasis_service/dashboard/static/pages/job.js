@@ -1,7 +1,7 @@
 // One job, live.
 
 import { convergenceChart } from "../charts/convergence.js";
-import { makeActions } from "../lib/actions.js";
+import { makeActions, onSingleClick } from "../lib/actions.js";
 import { now, request } from "../lib/api.js";
 import { html, patch } from "../lib/dom.js";
 import * as format from "../lib/format.js";
@@ -149,7 +149,11 @@ export function jobPage(root, { id, signal, access }) {
         `v1/jobs/${id}/counts?format=${kind}`,
         `oasis-${id}.${kind}`,
       );
-    const toggle = { type: "button", key: "confirm", onclick: () => confirmCancel(!isConfirming) };
+    const toggle = {
+      type: "button",
+      key: "confirm",
+      onclick: onSingleClick(() => confirmCancel(!isConfirming)),
+    };
     return html(
       "div.actions",
       canCancel && html("button", toggle, isConfirming ? "Keep running" : "Cancel job"),

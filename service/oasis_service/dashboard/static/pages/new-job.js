@@ -1,5 +1,6 @@
 // Submitting a job. Only a request whose cost is on the screen can be sent.
 
+import { onSingleClick } from "../lib/actions.js";
 import { request } from "../lib/api.js";
 import { html, patch } from "../lib/dom.js";
 import { count, duration, fixed, jobLink, plural } from "../lib/format.js";
@@ -22,8 +23,8 @@ function idempotencyKey(body) {
   return key;
 }
 
-function costOf(plan, body, kind) {
-  const isPaid = kind === "hardware";
+function costOf(plan, body) {
+  const isPaid = plan.reserved_shots > 0;
   const time = duration(plan.qpu_seconds);
   const width = Number(plan.half_width.toPrecision(2));
   return [
@@ -38,7 +39,7 @@ function costOf(plan, body, kind) {
       ["Method", plan.method],
       ["Physical qubits", plan.qubits?.join(", ")],
       ["For calibration", plan.calibration_shots > 0 && plural(plan.calibration_shots, "shot")],
-      ["On real hardware", kind === "fake" && `about ${time} of QPU time`],
+      ["On real hardware", !isPaid && plan.qpu_seconds > 0 && `about ${time} of QPU time`],
       ["IBM jobs", isPaid && plan.ibm_jobs],
       ["Most it can take", isPaid && plural(plan.reserved_shots, "shot")],
       ["Your budget has", isPaid && `${plural(plan.remaining_shots, "shot")} left`],
@@ -69,23 +70,24 @@ function openForm(root, backends, { signal, query, access }) {
 
   function draw() {
     const { plan, body, busy, complaint } = quote;
-    const kind = backends.find(({ name }) => name === body?.backend)?.kind;
     const button = (key, text, extra) =>
       html(
         "button.primary",
         { key, "aria-disabled": Boolean(busy) && "true", ...extra },
         busy ?? text,
       );
-    const submitText = kind === "hardware" ? `Submit to ${body.backend}` : "Submit";
+    const submitText = plan?.reserved_shots ? `Submit to ${body.backend}` : "Submit";
     patch(
       cost,
       html("h2", "Cost"),
       plan
-        ? costOf(plan, body, kind)
+        ? costOf(plan, body)
         : html("p.muted", "See what the job would take. Nothing runs until you submit it."),
       complaint && notice("bad", complaint),
       !plan && button("plan", "Show the cost"),
-      plan && hasRight && button("submit", submitText, { type: "button", onclick: submit }),
+      plan &&
+        hasRight &&
+        button("submit", submitText, { type: "button", onclick: onSingleClick(submit) }),
       !hasRight && html("p.hint", "This key can see a cost, but submitting needs the submit role."),
     );
   }

@@ -1,0 +1,78 @@
+"""Real Chromium, and a page that remembers what went wrong in it."""
+
+import os
+import re
+import shutil
+from contextlib import contextmanager
+
+from playwright.sync_api import expect, sync_playwright
+
+CHROMIUM = os.environ.get("CHROMIUM") or shutil.which("chromium")
+MARKUP = "<img src=x onerror=alert(1)><b>bold</b> &amp;"
+
+_PATIENCE_MILLISECONDS = 15_000
+_QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+    "--no-first-run",
+    "--no-proxy-server",
+]
+
+
+@contextmanager
+def running_chromium():
+    expect.set_options(timeout=_PATIENCE_MILLISECONDS)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=_QUIET)
+        try:
+            yield browser
+        finally:
+            browser.close()
+
+
+class Tab:
+    """One page of the dashboard, in a browser profile of its own."""
+
+    def __init__(self, browser, url, **options):
+        self.url = str(url).rstrip("/")
+        defaults = {"viewport": {"width": 1280, "height": 800}, "timezone_id": "UTC"}
+        self.context = browser.new_context(**defaults | options)
+        self.context.set_default_timeout(_PATIENCE_MILLISECONDS)
+        self.page = self.context.new_page()
+        self.requests, self._errors, self._expected = [], [], []
+        self.page.on("request", lambda request: self.requests.append(request))
+        self.page.on("pageerror", lambda error: self._errors.append(str(error)))
+        self.page.on("dialog", lambda dialog: self._errors.append(f"dialog: {dialog.message}"))
+        self.page.on("console", self._note)
+
+    def _note(self, message):
+        if message.type in ("error", "warning"):
+            self._errors.append(f"{message.text} at {message.location['url']}")
+
+    def open(self, route="/"):
+        self.page.goto(f"{self.url}/#{route}")
+        return self.page
+
+    def expect_failed_requests(self, *causes):
+        """Chromium itself logs each request that fails. A test names those that it provokes."""
+        self._expected += [f"Failed to load resource: .*{cause}" for cause in causes]
+
+    def faults(self):
+        """Unexpected console messages, and requests that left the service."""
+        errors = [
+            error
+            for error in self._errors
+            if not any(re.match(pattern, error) for pattern in self._expected)
+        ]
+        home = (f"{self.url}/", f"blob:{self.url}/")
+        return errors + [each.url for each in self.requests if not each.url.startswith(home)]
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True)
+
+
+def section(page, heading):
+    return page.locator("section", has=page.get_by_role("heading", name=heading, exact=True))
