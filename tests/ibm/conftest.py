@@ -9,6 +9,7 @@ from oasis_dfe.devices import registry
 from oasis_dfe.devices.ibm.account import IbmAccount
 from oasis_dfe.devices.ibm.client import connect
 from tests.ibm import guard
+from tests.ibm.lab import BUDGET, HARDWARE_CAP, Lab
 from tests.ibm.stand_in import INSTANCE, TOKEN, StandIn
 from tests.ibm.worker import Clock, Worker
 
@@ -24,7 +25,7 @@ def stand_in():
 def ibm(stand_in, monkeypatch, tmp_path):
     stand_in.reset()
     guard.install(monkeypatch.setattr)
-    for name, value in stand_in.environment(tmp_path).items():
+    for name, value in (stand_in.environment(tmp_path) | stand_in.account_variables()).items():
         monkeypatch.setenv(name, value)
     connect.cache_clear()
     registry._open.cache_clear()
@@ -35,6 +36,16 @@ def ibm(stand_in, monkeypatch, tmp_path):
 @pytest.fixture
 def account(ibm):
     return IbmAccount(token=TOKEN, instance=INSTANCE, url=ibm.url)
+
+
+@pytest.fixture
+def services(ibm, make_services):
+    return make_services(max_hardware_shots=HARDWARE_CAP, shot_budget=BUDGET)
+
+
+@pytest.fixture
+def lab(services, api):
+    return Lab(services, api)
 
 
 @pytest.fixture

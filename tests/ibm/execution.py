@@ -43,16 +43,33 @@ def find_flaw(program, device):
         return "Too many executions."
     configuration = device_document(device, "conf")
     couplers = {tuple(pair) for pair in configuration["coupling_map"]}
+    dead = _dead_gates(device)
+    alignment = configuration["timing_constraints"]["pulse_alignment"]
     for item in program.items:
         for instruction in item.circuit.data:
             qubits = tuple(item.circuit.find_bit(qubit).index for qubit in instruction.qubits)
             if instruction.name == "barrier":
                 continue
+            if (instruction.name, qubits) in dead:
+                return f"The gate {instruction.name} on qubits {qubits} is dead."
+            if instruction.name == "delay" and (
+                instruction.operation.unit != "dt" or instruction.params[0] % alignment
+            ):
+                return f"A delay on qubit {qubits[0]} is not a multiple of {alignment} dt."
             if instruction.name not in configuration["supported_instructions"] or (
                 len(qubits) > 1 and qubits not in couplers
             ):
                 return f"The instruction {instruction.name} on qubits {qubits} is not supported."
     return None
+
+
+@cache
+def _dead_gates(device):
+    return {
+        (gate["gate"], tuple(gate["qubits"]))
+        for gate in device_document(device, "props")["gates"]
+        if any(one["name"] == "gate_error" and one["value"] >= 1 for one in gate["parameters"])
+    }
 
 
 def execute(params, *, seed, readout, keep_rows=None, keep_shots=None):

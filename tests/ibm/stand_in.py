@@ -105,7 +105,7 @@ class StandIn:
             "OASIS_IBM_TOKEN": TOKEN,
             "OASIS_IBM_INSTANCE": INSTANCE,
             "OASIS_IBM_URL": self.url,
-            "OASIS_IBM_POLL_SECONDS": "0.05",
+            "OASIS_IBM_POLL_SECONDS": "0.01",
             "OASIS_IBM_REQUEST_TIMEOUT": "120",
             "OASIS_IBM_JOBS_PER_MINUTE": "1000",
         }

@@ -15,7 +15,7 @@ from oasis_dfe.devices.base import Experiment
 from oasis_dfe.devices.ibm.device import IbmDevice, list_ibm_devices
 from oasis_dfe.devices.ibm.errors import DeviceUnreachable
 from oasis_dfe.devices.program import Program
-from oasis_dfe.errors import DeviceError, InputError
+from oasis_dfe.errors import InputError
 from oasis_dfe.targets.states import GhzState
 from tests.ibm import execution
 from tests.ibm.stand_in import DEVICE, INSTANCE, SECONDS_PER_JOB, TOKEN
@@ -100,7 +100,7 @@ def test_calibration_keeps_to_the_cap_on_rows(ibm, make_worker):
 
 
 def test_a_calibration_that_would_overspend_is_refused_before_paying(ibm, make_worker):
-    with pytest.raises(DeviceError, match=r"calibration_shots \(100\).*shots_per_draw \(400\)"):
+    with pytest.raises(InputError, match=r"calibration_shots \(100\).*shots_per_draw \(400\)"):
         make_worker(shots_per_draw=400, calibration_shots=100).step()
     assert not ibm.jobs
 
@@ -153,6 +153,21 @@ def test_pending_usage_is_awaited_briefly_and_never_shown_as_zero(
     assert len(worker.waits) <= 4
 
 
+def test_a_wide_job_fits_a_full_size_device_and_avoids_its_dead_couplers(ibm, account, worker):
+    ibm.hold = True
+    worker.device = IbmDevice("ibm_fez", account)
+    experiment = Experiment(state=GhzState(100), dynamical_decoupling=True)
+    worker.program = worker.device.compile(experiment)
+    settings = np.zeros((1000, 100), np.uint8)
+    worker.batch = replace(worker.batch, settings=settings, calibration_shots=4000)
+    worker.step()
+    program = ibm.jobs[0].program
+    assert execution.find_flaw(program, "ibm_fez") is None
+    assert [item.circuit_arguments.shape for item in program.items] == [(1000, 200)] * 2
+    limits = worker.device.batch_limits(worker.program)
+    assert limits.max_shots * 100 / 8 <= 25e6
+
+
 def test_limits_are_ibms_and_outlast_a_change_of_setting(account):
     program = IbmDevice(DEVICE, replace(account, max_draws=77)).compile(EXPERIMENT)
     limits = IbmDevice(DEVICE, account).batch_limits(Program.from_bytes(program.to_bytes()))
@@ -197,9 +212,7 @@ def test_an_unknown_device_is_bad_input_but_an_outage_is_not(ibm, account):
             IbmDevice(DEVICE, account).check(EXPERIMENT)
 
 
-def test_a_notebook_checks_ghz_on_a_full_size_device(ibm, monkeypatch):
-    for name, value in ibm.account_variables().items():
-        monkeypatch.setenv(name, value)
+def test_a_notebook_checks_ghz_on_a_full_size_device(ibm):
     result = oasis_dfe.check("ghz:4", backend="ibm_fez", shots=2000, seed=1)
     assert result.estimate.low > 0.95
     assert result.remote_job_ids == (ibm.jobs[0].id,)

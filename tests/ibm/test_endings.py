@@ -15,7 +15,7 @@ from tests.ibm.stand_in import DEVICE, INSTANCE_NAME, SECONDS_PER_JOB, TOKEN
 @pytest.fixture
 def queued(ibm, make_worker):
     ibm.hold = True
-    worker = make_worker({"deadline_seconds": 600})
+    worker = make_worker({"deadline_seconds": 3600})
     worker.step()
     return worker
 
@@ -79,7 +79,8 @@ def test_a_job_that_ends_badly_is_not_paid_for_again(ibm, queued, status, reason
     assert len(ibm.jobs) == 1
 
 
-def test_a_deleted_job(ibm, queued):
+def test_a_deleted_job(ibm, queued, clock):
+    clock.skip(queued.account.listing_lag_seconds)
     ibm.jobs.clear()
     with pytest.raises(DeviceError, match="deleted"):
         queued.finish()
@@ -95,10 +96,11 @@ def test_a_result_that_stays_empty(ibm, worker):
 
 
 @pytest.mark.parametrize("status", ["Queued", "Running"])
-def test_the_deadline_cancels_a_stuck_job_even_through_an_outage(ibm, queued, status):
+def test_the_deadline_cancels_a_stuck_job_even_through_an_outage(ibm, queued, clock, status):
     ibm.jobs[0].status = status
     ibm.fail("POST .*/cancel", 503, times=2)
-    with pytest.raises(DeviceError, match=r"deadline of 600 s.*OASIS_IBM_DEADLINE_SECONDS\.$"):
+    clock.skip(3500)
+    with pytest.raises(DeviceError, match=r"deadline of 3600 s.*OASIS_IBM_DEADLINE_SECONDS\.$"):
         queued.finish()
     assert not ibm.live_jobs()
 
@@ -108,6 +110,13 @@ def test_a_result_is_kept_when_the_service_was_down_past_the_deadline(ibm, queue
     clock.skip(7 * 86_400)
     ibm.fail("GET .*/results", 500)
     queued.assert_true_estimate(queued.finish())
+
+
+def test_a_result_that_ibm_never_hands_over_is_pointed_to(ibm, queued):
+    ibm.hold = False
+    ibm.fail("GET .*/results", 500, times=999)
+    with pytest.raises(DeviceError, match=rf"deadline.*Look at the jobs.*\({ibm.jobs[0].id}\)"):
+        queued.finish()
 
 
 def test_an_endless_outage_ends_by_naming_the_job_left_running(ibm, queued):
@@ -121,15 +130,24 @@ def test_a_revoked_key_names_the_job_that_it_cannot_cancel(ibm, queued):
     ibm.revoke_bearers()
     with pytest.raises(DeviceError, match=f"OASIS_IBM_TOKEN.*{ibm.jobs[0].id}.*may still run"):
         queued.finish()
+    assert 1800 < sum(wait.seconds for wait in queued.waits) < 2700
 
 
-def test_withdrawing_before_submitting_asks_ibm_nothing(ibm, worker):
-    ibm.requests.clear()
-    assert worker.withdraw() is None
-    assert not ibm.requests
+def test_a_revoked_key_fails_a_batch_at_once_if_nothing_is_at_stake(ibm, worker):
+    ibm.token = "another"
+    ibm.revoke_bearers()
+    with pytest.raises(DeviceError, match=r"set OASIS_IBM_TOKEN to it and restart\.$"):
+        worker.step()
 
 
-@pytest.mark.parametrize("reply", [503, 409, "drop"])
+@pytest.mark.parametrize("outage", [False, True])
+def test_withdrawing_before_submitting_never_waits(ibm, worker, outage):
+    ibm.fail(".*", 503, times=99 * outage)
+    assert worker.withdraw_step() is None
+    assert not ibm.jobs
+
+
+@pytest.mark.parametrize("reply", [503, 409, 403, 202, "drop"])
 def test_withdrawing_cancels_at_ibm(ibm, queued, reply):
     ibm.fail("POST .*/cancel", reply)
     queued.restart()
@@ -137,10 +155,18 @@ def test_withdrawing_cancels_at_ibm(ibm, queued, reply):
     assert ibm.jobs[0].status == "Cancelled"
 
 
-def test_withdrawing_does_not_wait_for_the_list_to_cancel_a_known_job(ibm, queued):
-    ibm.fail("GET /jobs", 503)
-    queued.withdraw_step()
+def test_withdrawing_a_known_job_needs_no_list(ibm, queued):
+    ibm.fail("GET /jobs", 503, times=99)
+    assert queued.withdraw_step() is None
     assert not ibm.live_jobs()
+
+
+def test_a_job_that_finishes_after_ibm_agreed_to_cancel_it_is_not_wasted(ibm, queued):
+    ibm.jobs[0].status = "Running"
+    ibm.fail("POST .*/cancel", 202)
+    assert "has not stopped" in queued.withdraw_step().detail
+    ibm.run(ibm.jobs[0])
+    queued.assert_true_estimate(queued.withdraw())
 
 
 @pytest.mark.parametrize(("pending", "seconds"), [(False, 0), (True, None)])
@@ -182,7 +208,7 @@ def test_the_token_goes_to_the_login_service_and_nowhere_else(
         ibm.token = "another"
         ibm.revoke_bearers()
         for attempt in (
-            worker.step,
+            worker.finish,
             lambda: list_ibm_devices(replace(worker.account, max_draws=1)),
         ):
             with pytest.raises(DeviceError, match="does not accept the API key") as error:

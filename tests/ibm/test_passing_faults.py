@@ -1,5 +1,6 @@
 """Faults that waiting mends, IBM's submission rate, and the cost of waiting."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import pytest
@@ -80,6 +81,49 @@ def test_a_revoked_bearer_token_is_renewed(ibm, worker):
     ibm.revoke_bearers()
     worker.assert_true_estimate(worker.finish())
     assert (len(ibm.jobs), worker.phases()) == (1, ["queued_at_ibm"])
+
+
+@pytest.mark.parametrize("status", [400, 403, 404])
+@pytest.mark.parametrize("request_line", [r"GET /jobs/\w+", "GET .*/results"])
+def test_passing_refusals_do_not_cost_a_job_that_is_at_ibm(
+    ibm, worker, clock, request_line, status
+):
+    worker.step()
+    clock.skip(3600)
+    fault = ibm.fail(request_line, status, times=3)
+    worker.assert_true_estimate(worker.finish())
+    assert (fault.times, ibm.count("POST .*/cancel"), len(ibm.jobs)) == (0, 0, 1)
+
+
+def test_refusals_that_are_far_apart_do_not_add_up(ibm, worker):
+    ibm.hold = True
+    worker.step()
+    for _ in range(12):
+        ibm.fail(r"GET /jobs/\w+", 403)
+        assert [worker.step().phase for _ in range(2)] == ["retrying", "queued_at_ibm"]
+
+
+def test_a_key_that_is_replaced_in_time_loses_nothing(ibm, worker):
+    worker.step()
+    ibm.token = "the-new-key"
+    ibm.revoke_bearers()
+    for _ in range(6):
+        assert "OASIS_IBM_TOKEN" in worker.step().detail
+    worker.account = replace(worker.account, token=ibm.token)
+    worker.restart()
+    worker.assert_true_estimate(worker.finish())
+    assert len(ibm.jobs) == 1
+
+
+def test_a_key_that_may_not_read_the_usage_still_runs_jobs(ibm, worker):
+    ibm.fail("GET /instances/usage", 403, times=99)
+    worker.assert_true_estimate(worker.finish())
+
+
+def test_a_confirmed_job_needs_no_list(ibm, worker):
+    worker.step()
+    ibm.fail("GET /jobs", 500, times=99)
+    worker.assert_true_estimate(worker.step())
 
 
 def test_a_passing_conflict_is_tried_again(ibm, worker):

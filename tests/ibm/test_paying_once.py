@@ -7,7 +7,7 @@ import pytest
 
 from oasis_dfe.devices.base import Ticket
 from oasis_dfe.errors import DeviceError
-from tests.ibm.stand_in import SECONDS_PER_JOB
+from tests.ibm.stand_in import DEVICE, SECONDS_PER_JOB
 from tests.ibm.worker import Crash
 
 LOST_REPLIES = [500, 503, 504, 408, 303, "drop", "cut", "html"]
@@ -94,11 +94,47 @@ def test_a_worker_suspended_after_recording_its_intent_does_not_submit(ibm, work
     assert len(ibm.jobs) == 1
 
 
-def test_a_ticket_restored_from_an_older_backup_finds_its_job(ibm, worker):
+@pytest.mark.parametrize("since", ["nothing", "paused", "retired", "overdue"])
+def test_a_ticket_restored_from_an_older_backup_finds_its_job(ibm, worker, clock, since):
+    ibm.devices[DEVICE] = "maintenance"
     worker.step()
-    worker.ticket = Ticket(tag=worker.ticket.tag)
+    backup = worker.ticket
+    ibm.devices[DEVICE] = "active"
+    worker.step()
+    ibm.run(ibm.jobs[0])
+    if since == "paused":
+        ibm.devices[DEVICE] = "maintenance"
+    elif since == "retired":
+        del ibm.devices[DEVICE]
+    elif since == "overdue":
+        clock.skip(2 * worker.account.deadline_seconds)
+    worker.ticket = backup
+    worker.restart()
     worker.assert_true_estimate(worker.finish())
     assert len(ibm.jobs) == 1
+
+
+def test_withdrawing_a_restored_ticket_cancels_the_job_that_it_never_knew(ibm, worker):
+    ibm.hold = True
+    worker.step()
+    worker.ticket = Ticket(tag=worker.ticket.tag)
+    assert worker.withdraw() is None
+    assert not ibm.live_jobs()
+
+
+@pytest.mark.parametrize("finished", [False, True])
+@pytest.mark.parametrize("change", ["qubits", "settings"])
+def test_a_job_with_the_same_tag_but_other_work_is_not_scored(ibm, worker, change, finished):
+    ibm.hold = not finished
+    worker.step()
+    worker.ticket = Ticket(tag=worker.ticket.tag)
+    if change == "qubits":
+        worker.program = replace(worker.program, qubits=(1, 0), measured=(1, 0))
+    else:
+        worker.batch = replace(worker.batch, settings=worker.batch.settings[::-1])
+    with pytest.raises(DeviceError, match="other qubits or settings"):
+        worker.finish()
+    assert (len(ibm.jobs), ibm.live_jobs()) == (1, [])
 
 
 def test_of_several_jobs_the_oldest_is_kept_whichever_has_a_result(ibm, worker, clock):
@@ -118,6 +154,29 @@ def test_of_several_jobs_the_oldest_is_kept_whichever_has_a_result(ibm, worker, 
     assert worker.ticket.remote_job_ids == (oldest.id, finished.id, queued.id)
     assert worker.ticket.qpu_seconds == 2 * SECONDS_PER_JOB
     assert ibm.count("POST .*/cancel") == 2
+
+
+@pytest.fixture
+def twins(ibm, worker):
+    """The job that counts, and a surplus one that IBM will not cancel."""
+    ibm.hold = True
+    worker.step()
+    kept, surplus = ibm.jobs[0], ibm.accept(ibm.jobs[0].request)
+    ibm.fail(f"POST /jobs/{surplus.id}/cancel", 500, times=9999)
+    worker.step()
+    return kept, surplus
+
+
+def test_a_surplus_job_that_will_not_stop_does_not_shield_the_other(ibm, worker, twins):
+    worker.withdraw_step()
+    assert ibm.live_jobs() == [twins[1].id]
+
+
+def test_nor_does_it_cost_the_others_result(ibm, worker, twins, clock, caplog):
+    ibm.run(twins[0])
+    clock.skip(worker.account.deadline_seconds)
+    worker.assert_true_estimate(worker.finish())
+    assert f"{twins[1].id}) may still run" in caplog.text
 
 
 def test_a_job_listed_later_than_the_lag_allows_is_cancelled_when_it_shows(ibm, worker):

@@ -44,7 +44,5 @@ class TestOnHardware:
         check_one_small_job(SMOKE_DEVICE)
 
 
-def test_the_same_job_passes_on_the_stand_in(ibm, monkeypatch):
-    for name, value in ibm.account_variables().items():
-        monkeypatch.setenv(name, value)
+def test_the_same_job_passes_on_the_stand_in():
     check_one_small_job(DEVICE)

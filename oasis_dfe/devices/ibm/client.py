@@ -42,6 +42,7 @@ _STATES: tuple[JobState, ...] = ("queued", "running", "completed", "failed", "ca
 class JobStatus:
     state: JobState
     reason: str | None
+    tags: tuple[str, ...]
 
     @property
     def finished(self) -> bool:
@@ -94,8 +95,10 @@ class IbmClient:
 
     def quota_is_spent(self, *, max_age: float) -> bool:
         def fetch() -> bool:
-            with _reading_reply():
+            # A key that may run jobs, but not read the usage, still runs them.
+            with _reading_reply(), _ignoring(HTTPStatus.FORBIDDEN, HTTPStatus.NOT_FOUND):
                 return bool(self._api.cloud_usage().get("usage_limit_reached"))
+            return False
 
         return self._recall("quota", max_age, fetch)
 
@@ -119,22 +122,22 @@ class IbmClient:
     def status(self, job_id: str) -> JobStatus | None:
         """None if IBM knows no such job."""
         with _reading_reply(), _ignoring(HTTPStatus.NOT_FOUND):
-            reply = self._api.job_get(job_id)["state"]
+            job = self._api.job_get(job_id)
+            reply, tags = job["state"], tuple(map(str, job.get("tags") or ()))
             word = reply["status"].lower()
             # IBM adds states without notice. One that is unknown is taken to be unfinished.
             state: JobState = next(filter(word.startswith, _STATES), "queued")
             reason = reply.get("reason")
             if (reply.get("reason_code") or reply.get("reasonCode")) == _RAN_TOO_LONG:
                 state, reason = "failed", reason or "it ran past its limit on QPU time"
-            return JobStatus(state=state, reason=quote(reason, self.account) if reason else None)
+            reason = quote(reason, self.account) if reason else None
+            return JobStatus(state=state, reason=reason, tags=tags)
         return None
 
-    def cancel(self, job_id: str) -> bool:
-        """Whether IBM agreed. It does not for a job that has finished, or that it does not know."""
-        with _ignoring(HTTPStatus.CONFLICT, HTTPStatus.NOT_FOUND):
+    def cancel(self, job_id: str) -> None:
+        """Only the job's status afterwards says whether it worked."""
+        with _ignoring(HTTPStatus.BAD_REQUEST, HTTPStatus.CONFLICT, HTTPStatus.NOT_FOUND):
             self._api.job_cancel(job_id)
-            return True
-        return False
 
     def results(self, job_id: str) -> str:
         """Empty while IBM has not stored them."""

@@ -20,14 +20,10 @@ from oasis_dfe.devices.base import (
 from oasis_dfe.devices.ibm.account import IbmAccount
 from oasis_dfe.devices.ibm.client import connect
 from oasis_dfe.devices.ibm.errors import Refused
+from oasis_dfe.devices.ibm.limits import batch_limits
 from oasis_dfe.devices.ibm.remote_batch import RemoteBatch
 from oasis_dfe.devices.program import Program
 from oasis_dfe.errors import InputError
-
-_MAX_SHOTS = 5_000_000
-"""Half of the executions that IBM allows a job. The rest is room for the calibration."""
-_MAX_RESULT_BITS = 200_000_000
-"""IBM fails very large results, at a size that it does not state. This is 25 MB."""
 
 
 def list_ibm_devices(account: IbmAccount) -> list[DeviceInfo]:
@@ -51,8 +47,8 @@ class IbmDevice(Device):
         return replace(program, options=options)
 
     def batch_limits(self, program: Program) -> BatchLimits:
-        max_shots = min(_MAX_SHOTS, _MAX_RESULT_BITS // len(program.measured))
-        return BatchLimits(max_draws=program.options["max_draws"], max_shots=max_shots, queued=True)
+        max_draws = program.options["max_draws"]
+        return batch_limits(num_qubits=len(program.measured), max_draws=max_draws)
 
     def advance(
         self, program: Program, batch: Batch, ticket: Ticket, record: RecordTicket

@@ -9,7 +9,8 @@ from oasis_dfe.errors import DeviceError
 
 _FORMAT = 1
 _MAX_TAG_LENGTH = 86
-_MAX_STRIKES = 5
+_MAX_STRIKES = 8
+"""With the default back-off, these take a little over half an hour."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,6 +18,8 @@ class Notes:
     """The stored form of `Ticket.notes`. Times are Unix seconds."""
 
     started_at: float
+    work: str | None = None
+    """A second tag, which stands for the qubits and settings."""
     attempts: int = 0
     """Submissions that IBM accepted, or may have."""
     in_doubt: bool = False
@@ -24,13 +27,18 @@ class Notes:
     listed_by: float = 0.0
     """When the last submission's job must be in IBM's list, if there is one."""
     stopped: tuple[str, ...] = ()
-    """Surplus jobs that are known to be over."""
+    """Jobs that are known to be over, of those that were to be cancelled."""
     faults: int = 0
     """Passing faults in a row, for the back-off."""
     strikes: int = 0
     usage_polls: int = 0
     failure: str | None = None
     """The batch has failed, and this is raised once its jobs are cancelled."""
+
+
+def count_attempts(ticket: Ticket) -> int:
+    """It rises, and is recorded, just before each submission."""
+    return int(ticket.notes.get("attempts", 0))
 
 
 class Ledger:
@@ -58,6 +66,15 @@ class Ledger:
     def job_ids(self) -> tuple[str, ...]:
         """In the order in which they became known. The first is the one whose result counts."""
         return self.ticket.remote_job_ids
+
+    @property
+    def has_submitted(self) -> bool:
+        return bool(self.job_ids or self.notes.attempts)
+
+    @property
+    def misses_a_job(self) -> bool:
+        """Some submission may have made a job that is not known."""
+        return self.notes.in_doubt or len(self.job_ids) < self.notes.attempts
 
     def forgive(self) -> bool:
         """Count a fault that may or may not pass, and say whether it deserves another try."""

@@ -1,17 +1,22 @@
 """One batch's life at IBM, taken a step at a time by whichever process holds its ticket."""
 
+import logging
 import random
 import time
+from contextlib import suppress
+from http import HTTPStatus
 
 from oasis_dfe.batch import Batch, BatchResult
 from oasis_dfe.devices.base import RecordTicket, Ticket, Waiting
 from oasis_dfe.devices.ibm.client import IbmClient, JobStatus
 from oasis_dfe.devices.ibm.errors import AccessDenied, DeviceUnreachable, Refused
 from oasis_dfe.devices.ibm.ledger import Ledger
-from oasis_dfe.devices.ibm.sampler import read_result
+from oasis_dfe.devices.ibm.sampler import is_other_work, read_result, work_tag
 from oasis_dfe.devices.ibm.submission import reconcile, require_quota, submit, wait_for_device
 from oasis_dfe.devices.program import Program
 from oasis_dfe.errors import DeviceError
+
+log = logging.getLogger(__name__)
 
 _MAX_USAGE_POLLS = 3
 _MAX_DOUBLINGS = 5
@@ -29,16 +34,21 @@ class RemoteBatch:
         self._ledger = Ledger(ticket, record, now=time.time())
 
     def advance(self, program: Program) -> BatchResult | Waiting:
-        if (failure := self._ledger.notes.failure) is None:
+        ledger = self._ledger
+        if (failure := ledger.notes.failure) is None:
             try:
                 outcome = self._step(program)
             except DeviceUnreachable as fault:
                 return self._back_off(fault)
             except DeviceError as error:
+                # Failing refunds nothing, so with a job at stake a refusal gets time to pass.
+                is_refusal = isinstance(error, Refused | AccessDenied)
+                if is_refusal and ledger.has_submitted and ledger.forgive():
+                    return self._back_off(error)
                 failure = str(error)
-                self._ledger.update(failure=failure)
+                ledger.update(failure=failure)
             else:
-                self._ledger.update(faults=0)
+                ledger.update(faults=0, strikes=0 if ledger.job_ids else ledger.notes.strikes)
                 return outcome
         try:
             last_outcome = self.withdraw()
@@ -50,23 +60,21 @@ class RemoteBatch:
         return last_outcome
 
     def withdraw(self) -> BatchResult | Waiting | None:
-        """Raises `DeviceError` if a job may be left running and trying again is of no use."""
-        notes = self._ledger.notes
-        if not (notes.attempts or self._ledger.job_ids):
-            return None
+        """Raises `DeviceError` if something is left at IBM and trying again is of no use."""
         try:
             outcome = self._stop()
-        except DeviceUnreachable as fault:
-            if not self._is_overdue() or self._ledger.forgive():
+        except (DeviceUnreachable, DeviceError) as fault:
+            may_pass = isinstance(fault, DeviceUnreachable) and not self._is_overdue()
+            if may_pass or self._ledger.forgive():
                 return self._back_off(fault)
-            raise self._abandoned(fault) from None
-        except (AccessDenied, Refused) as error:
-            raise self._abandoned(error) from None
+            return self._give_up(fault)
         self._ledger.update(faults=0)
         return outcome
 
     def _step(self, program: Program) -> BatchResult | Waiting:
         ledger = self._ledger
+        if ledger.notes.work is None:
+            ledger.update(work=work_tag(program, self._batch))
         if self._is_overdue():
             raise DeviceError(
                 f"The batch was not done on {self._device} within the deadline of "
@@ -74,9 +82,8 @@ class RemoteBatch:
                 "queue or with a larger OASIS_IBM_DEADLINE_SECONDS."
             )
         # While the list may be behind, or a lost submission may yet turn up, keep an eye on it.
-        notes = ledger.notes
-        if notes.in_doubt or notes.attempts > 1 or time.time() < notes.listed_by:
-            reconcile(self._client, ledger)
+        if ledger.misses_a_job or time.time() < ledger.notes.listed_by:
+            self._look_up()
         if ledger.job_ids:
             return self._follow()
         if ledger.notes.in_doubt:
@@ -85,11 +92,10 @@ class RemoteBatch:
         return waiting or self._wait("queued_at_ibm")
 
     def _follow(self) -> BatchResult | Waiting:
-        self._cancel_surplus()
-        job_id = self._ledger.job_ids[0]
-        status = self._status(job_id)
-        if status is None:
-            raise DeviceError(f"IBM job {job_id} has been deleted. Submit again.")
+        ledger = self._ledger
+        job_id = ledger.job_ids[0]
+        self._cancel(ledger.job_ids[1:])
+        status = self._followed_status(job_id)
         if status.state == "running":
             return self._wait("running_at_ibm")
         if status.state == "queued":
@@ -101,49 +107,82 @@ class RemoteBatch:
                 f"IBM job {job_id} {verb} ({status.reason or 'no reason given'}). It was not "
                 "repeated, since that would be paid for. Submit again, or try another device."
             )
-        reconcile(self._client, self._ledger)
-        self._cancel_surplus()
-        if self._ledger.notes.in_doubt:
+        self._look_up()
+        self._cancel(ledger.job_ids[1:])
+        if ledger.notes.in_doubt:
             return self._wait("running_at_ibm", _IN_DOUBT)
         # Nobody asks again once the result is in, so the accounting gets a few polls to catch up.
-        polls = self._ledger.notes.usage_polls
+        polls = ledger.notes.usage_polls
         if not self._record_usage() and polls < _MAX_USAGE_POLLS:
-            self._ledger.update(usage_polls=polls + 1)
+            ledger.update(usage_polls=polls + 1)
             return self._wait("running_at_ibm", "Done. Waiting for IBM to report the QPU time.")
         return self._result(job_id)
+
+    def _followed_status(self, job_id: str) -> JobStatus:
+        if (status := self._status(job_id)) is None:
+            raise Refused(
+                f"IBM knows no job {job_id}. It was deleted, or OASIS_IBM_INSTANCE has changed.",
+                status=HTTPStatus.NOT_FOUND,
+            )
+        if is_other_work(status.tags, self._ledger.notes.work):
+            raise DeviceError(
+                f"IBM job {job_id} has this batch's tag, but other qubits or settings, as can "
+                "happen after a backup is restored. Its shots cannot be used. Submit again."
+            )
+        return status
 
     def _stop(self) -> BatchResult | Waiting | None:
         ledger = self._ledger
         # Known jobs go first, so that they are stopped even while the list is down.
-        status, known = self._cancel_all(), ledger.job_ids
-        reconcile(self._client, ledger)
-        if ledger.job_ids != known:
-            status = self._cancel_all()
+        self._cancel(ledger.job_ids)
+        self._look_up()
+        self._cancel(ledger.job_ids)
         if ledger.notes.in_doubt:
             return self._wait("cancelling", _IN_DOUBT)
-        self._record_usage()
-        if status and status.state == "completed":
-            return self._result(ledger.job_ids[0])
-        return None
+        return self._paid_result()
 
-    def _cancel_all(self) -> JobStatus | None:
-        """The status afterwards of the job whose result counts."""
-        self._cancel_surplus()
-        return self._cancel(self._ledger.job_ids[0]) if self._ledger.job_ids else None
+    def _give_up(self, cause: Exception) -> BatchResult:
+        """Return the shots that were paid for if they can be had, and raise otherwise."""
+        ledger = self._ledger
+        known = f" ({', '.join(ledger.job_ids)})" if ledger.job_ids else ""
+        jobs = f"tagged {ledger.tag}{known}"
+        if ledger.misses_a_job or set(ledger.job_ids) - set(ledger.notes.stopped):
+            advice = f"Jobs {jobs} may still run: cancel them in IBM Quantum Platform."
+        else:
+            advice = f"Look at the jobs {jobs} in IBM Quantum Platform before you submit again."
+        with suppress(DeviceUnreachable, DeviceError):
+            if (result := self._paid_result()) is not None:
+                log.warning("%s %s", cause, advice)
+                return result
+        raise DeviceError(f"{cause} {advice}") from None
 
-    def _cancel_surplus(self) -> None:
-        for job_id in self._ledger.job_ids[1:]:
-            if job_id not in (stopped := self._ledger.notes.stopped):
-                self._cancel(job_id)
+    def _look_up(self) -> None:
+        """A list that is down matters only while a submission has no job to show for it."""
+        try:
+            reconcile(self._client, self._ledger)
+        except (DeviceUnreachable, DeviceError):
+            if self._ledger.misses_a_job:
+                raise
+
+    def _cancel(self, job_ids: tuple[str, ...]) -> None:
+        """Returns once all of them are over. One that will not stop does not shield the others."""
+        faults: list[Exception] = []
+        for job_id in job_ids:
+            if job_id in (stopped := self._ledger.notes.stopped):
+                continue
+            try:
+                self._client.cancel(job_id)
+                status = self._status(job_id)
+            except (DeviceUnreachable, DeviceError) as fault:
+                faults.append(fault)
+                continue
+            # Even a job whose cancellation was accepted can go on to finish, and be paid for.
+            if status and not status.finished:
+                faults.append(DeviceUnreachable(f"IBM has not stopped job {job_id} yet."))
+            else:
                 self._ledger.update(stopped=(*stopped, job_id))
-
-    def _cancel(self, job_id: str) -> JobStatus | None:
-        """The status afterwards: a job can finish just as it is cancelled."""
-        agreed = self._client.cancel(job_id)
-        status = self._status(job_id)
-        if not agreed and status and not status.finished:
-            raise DeviceUnreachable(f"IBM will not cancel job {job_id} at the moment.")
-        return status
+        if faults:
+            raise faults[0]
 
     def _status(self, job_id: str) -> JobStatus | None:
         status = self._client.status(job_id)
@@ -155,13 +194,22 @@ class RemoteBatch:
         """Whether it is complete. Surplus jobs count too. A failure here never costs a result."""
         try:
             usage = [self._client.qpu_seconds(job_id) for job_id in self._ledger.job_ids]
-        except (DeviceUnreachable, Refused):
+        except (DeviceUnreachable, DeviceError):
             return False
         total, is_complete = sum(seconds or 0.0 for seconds in usage), None not in usage
         # Zero says that the batch was free, so it waits for the whole of the accounting.
-        if total or (usage and is_complete):
+        if total or is_complete:
             self._ledger.update(qpu_seconds=total)
         return is_complete
+
+    def _paid_result(self) -> BatchResult | None:
+        if not self._ledger.job_ids:
+            return None
+        self._record_usage()
+        status = self._status(job_id := self._ledger.job_ids[0])
+        if status is None or is_other_work(status.tags, self._ledger.notes.work):
+            return None
+        return self._result(job_id) if status.state == "completed" else None
 
     def _result(self, job_id: str) -> BatchResult:
         reply = self._client.results(job_id)
@@ -169,27 +217,19 @@ class RemoteBatch:
             return read_result(reply, self._batch)
         except ValueError as error:
             problem = f"IBM job {job_id} is done, but its result is of no use: {error}."
-        if self._ledger.forgive():
-            raise DeviceUnreachable(problem)
-        raise DeviceError(f"{problem} Look at the job in IBM Quantum Platform, and submit again.")
+        raise DeviceUnreachable(problem) if self._ledger.forgive() else DeviceError(problem)
 
     def _is_overdue(self) -> bool:
         return time.time() > self._ledger.notes.started_at + self._account.deadline_seconds
 
-    def _abandoned(self, cause: Exception) -> DeviceError:
-        known = f" ({', '.join(self._ledger.job_ids)})" if self._ledger.job_ids else ""
-        return DeviceError(
-            f"{cause} Jobs tagged {self._ledger.tag}{known} may still run: cancel them in IBM "
-            "Quantum Platform."
-        )
-
     def _wait(self, phase: str, detail: str | None = None) -> Waiting:
         return Waiting(seconds=self._account.poll_seconds, phase=phase, detail=detail)
 
-    def _back_off(self, fault: DeviceUnreachable) -> Waiting:
+    def _back_off(self, fault: Exception) -> Waiting:
         faults = self._ledger.notes.faults
         self._ledger.update(faults=faults + 1)
         # The jitter keeps jobs that met one outage from all coming back at once.
         seconds = self._account.poll_seconds * 2 ** min(faults, _MAX_DOUBLINGS)
-        seconds = max(seconds * random.uniform(1, 1.25), fault.retry_after)
+        asked = fault.retry_after if isinstance(fault, DeviceUnreachable) else 0.0
+        seconds = max(seconds * random.uniform(1, 1.25), asked)
         return Waiting(seconds=seconds, phase="retrying", detail=str(fault))

@@ -1,6 +1,8 @@
 """A batch as a job for IBM's sampler, and that job's result as outcomes."""
 
+import hashlib
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -17,13 +19,25 @@ from oasis_dfe.circuits.basis import (
     count_calibration,
     with_measurement,
 )
-from oasis_dfe.devices.cost import qpu_seconds
+from oasis_dfe.devices.ibm.limits import require_calibration_fits, time_limit
 from oasis_dfe.devices.program import Program
-from oasis_dfe.errors import DeviceError
 
 _PROGRAM_ID = "executor"
 _PRODUCT_TAG = "oasis-dfe"
-_IBM_MAX_SECONDS = 3 * 3600
+_WORK_PREFIX = "oasis-work-"
+
+
+def work_tag(program: Program, batch: Batch) -> str:
+    """Stands for all that the outcomes are scored by, so that no other job's are taken for them."""
+    sizes = (*batch.settings.shape, batch.shots_per_draw, batch.calibration_shots)
+    numbers = np.array([*sizes, *(program.qubits or ()), *program.measured], "<i8")
+    digest = hashlib.sha256(numbers.tobytes() + batch.settings.tobytes())
+    return _WORK_PREFIX + digest.hexdigest()[:16]
+
+
+def is_other_work(tags: Iterable[str], work: str | None) -> bool:
+    """Tags can be edited at IBM, so a missing one proves nothing."""
+    return work is not None and any(tag.startswith(_WORK_PREFIX) and tag != work for tag in tags)
 
 
 def build_request(backend: IBMBackend, program: Program, batch: Batch, tag: str) -> Json:
@@ -33,9 +47,10 @@ def build_request(backend: IBMBackend, program: Program, batch: Batch, tag: str)
     if batch.calibration_shots:
         rows = _calibration_rows(batch, max_rows=program.options["max_draws"])
         pubs.append((calibration_circuit(program.circuit, measured), rows))
+    total_rows = sum(len(rows) for _, rows in pubs)
     options = {
-        "environment": {"job_tags": [tag, _PRODUCT_TAG]},
-        "max_execution_time": _time_limit(sum(len(rows) for _, rows in pubs), batch.shots_per_draw),
+        "environment": {"job_tags": [tag, work_tag(program, batch), _PRODUCT_TAG]},
+        "max_execution_time": time_limit(rows=total_rows, shots_per_row=batch.shots_per_draw),
     }
     sampler = Sampler(mode=backend, options=options)
     request: Json = sampler.run(pubs, shots=batch.shots_per_draw)
@@ -90,13 +105,8 @@ def _calibration_rows(batch: Batch, *, max_rows: int) -> FloatArray:
 
     They alternate, so that a result that is cut short still holds both.
     """
-    pairs = batch.calibration_shots // (2 * batch.shots_per_draw)
-    if not pairs:
-        raise DeviceError(
-            f"On an IBM device calibration_shots ({batch.calibration_shots}) must be at least "
-            f"twice shots_per_draw ({batch.shots_per_draw}). Raise the first or lower the second."
-        )
-    pairs = min(pairs, math.ceil(max_rows / 2))
+    require_calibration_fits(batch.calibration_shots, batch.shots_per_draw)
+    pairs = min(batch.calibration_shots // (2 * batch.shots_per_draw), math.ceil(max_rows / 2))
     return np.tile(calibration_angles(batch.settings.shape[1]), (pairs, 1))
 
 
@@ -106,13 +116,3 @@ def _bits(pub: Any) -> ByteArray:
 
 def _fits(bits: ByteArray, num_qubits: int) -> bool:
     return bits.ndim == 3 and bits.size > 0 and bits.shape[2] == num_qubits
-
-
-def _time_limit(rows: int, shots_per_row: int) -> int:
-    """QPU seconds after which IBM stops the job.
-
-    A job that is stopped is paid for and returns nothing, and the cost of a row is not published,
-    so this only catches a job that has run away.
-    """
-    expected = qpu_seconds(batches=1, shots=rows * shots_per_row)
-    return min(math.ceil(30 + 4 * expected + 0.05 * rows), _IBM_MAX_SECONDS)

@@ -62,12 +62,13 @@ def submit(
     pacer = pacer_for(client)
     if seconds := pacer.wait():
         return _paced(seconds)
-    if paused := wait_for_device(client, device):
-        return paused
-    # Even a new ticket is looked up: it may come from a backup that predates its job.
+    # Even a new ticket is looked up, and before the device can stand in the way: it may come from
+    # a backup that predates its job.
     reconcile(client, ledger)
     if ledger.job_ids:
         return None
+    if paused := wait_for_device(client, device):
+        return paused
     require_quota(client, max_age=0)
     request = build_request(client.backend(device), program, batch, ledger.tag)
     if seconds := pacer.claim():

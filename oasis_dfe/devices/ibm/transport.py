@@ -112,7 +112,7 @@ class _SingleTrySession(requests.Session):
                 raise NotAccepted(f"IBM cannot be reached ({type(cause).__name__}).") from None
             raise DeviceUnreachable(f"IBM did not answer ({type(error).__name__}).") from None
         finally:
-            # One process polls for every job, so while IBM hangs they must not each wait their turn.
+            # One process polls for every job, so while IBM hangs they must not each time out.
             if sys.exception() and time.time() - started >= options["timeout"]:
                 self._resting_until = time.time() + self._account.poll_seconds
 

@@ -6,7 +6,7 @@ together, by the holder of the lease. So no crash can lose a shot or count one t
 
 import logging
 import time
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from functools import partial
 from uuid import UUID
@@ -17,6 +17,7 @@ from sqlalchemy.orm import Session
 from oasis_dfe.batch import Batch, BatchResult
 from oasis_dfe.devices.base import Ticket, Waiting
 from oasis_dfe.devices.ibm.errors import DeviceUnreachable
+from oasis_dfe.devices.ibm.ledger import count_attempts
 from oasis_dfe.devices.program import Program
 from oasis_dfe.devices.registry import open_device
 from oasis_dfe.errors import DeviceError
@@ -29,7 +30,7 @@ from oasis_service.queue import Lane
 from oasis_service.schemas.jobs import JobRequest
 from oasis_service.services import Services
 from oasis_service.store.endings import finish_job, pending_batch
-from oasis_service.store.leases import Lease, mark_progress, release
+from oasis_service.store.leases import Lease, LeaseLost, mark_progress, release
 from oasis_service.store.tables import BatchRow, JobRow
 from oasis_workers.tasks.results import record_progress
 
@@ -39,7 +40,7 @@ _TURN_SECONDS = 1.0
 
 
 class _Interrupted(Exception):
-    """The job was told to end while its device was taking a step."""
+    """The job was told to end, and its device was about to submit."""
 
 
 class Measurement:
@@ -109,20 +110,40 @@ class Measurement:
         return Program.from_bytes(self._stored_program)
 
     def _step(self, program: Program, batch: Batch, ticket: Ticket) -> BatchResult | Waiting | None:
-        record = partial(self._record_ticket, batch.index)
+        record = partial(self._record_ticket, batch)
         if self._ending is not None:
             return self._device.withdraw(batch, ticket, record)
         return self._device.advance(program, batch, ticket, record)
 
-    def _record_ticket(self, index: int, ticket: Ticket) -> None:
-        with self._lease.transaction() as (session, job):
-            # Stopping here, before the ticket is stored, forestalls any further submission.
-            if job.ending != self._ending and not ticket.remote_job_ids:
-                self._ending = job.ending
-                raise _Interrupted
-            session.get_one(BatchRow, (job.id, index)).ticket = asdict(ticket)
-            _sum_tickets(session, job)
+    def _record_ticket(self, batch: Batch, ticket: Ticket) -> None:
+        try:
+            with self._lease.transaction() as (session, job):
+                row = session.get_one(BatchRow, (job.id, batch.index))
+                submits = count_attempts(ticket) > count_attempts(_ticket_of(row))
+                if submits and job.ending is not None:
+                    self._ending = job.ending
+                    raise _Interrupted
+                row.ticket = asdict(ticket)
+                _sum_tickets(session, job)
+        except LeaseLost:
+            self._cancel_strays(batch, ticket)
+            raise
         self._ticket = ticket
+
+    def _cancel_strays(self, batch: Batch, ticket: Ticket) -> None:
+        """A worker that was frozen as it submitted may be the only one to know of its IBM job."""
+        with self._services.database.transaction() as session:
+            job = session.get_one(JobRow, self._lease.task_id)
+            known = _ticket_of(session.get_one(BatchRow, (job.id, batch.index))).remote_job_ids
+        strays = tuple(remote_id for remote_id in ticket.remote_job_ids if remote_id not in known)
+        # A batch that still has no job will find this one by its tag, and use it.
+        if not strays or not (known or job.finished_at):
+            return
+        # Under the batch's own tag, the job that is wanted would be cancelled too.
+        stray = replace(ticket, tag=f"{ticket.tag}-stray", remote_job_ids=strays)
+        outcome = self._device.withdraw(batch, stray, lambda _: None)
+        fate = "may still run: cancel it at IBM" if isinstance(outcome, Waiting) else "is over"
+        log.warning("The surplus IBM job %s, sent too late, %s.", ", ".join(strays), fate)
 
     def _commit(self, run: FidelityRun, result: BatchResult | None) -> None:
         """Store the batch in hand, if it has a result, and record the next one or end the job."""
