@@ -1,6 +1,6 @@
 """What goes to a device, and what comes back. Both are stored, so both have a format version."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +19,13 @@ class BatchLimits:
     max_shots: int
     queued: bool = False
     """Each batch is paid for and waits in a queue: use few, and raise the shots per draw."""
+    max_settings: int = 0
+    """A simulator merges equal settings. Up to this many distinct ones, draws cost nothing."""
+
+    def for_settings(self, num_settings: int) -> Self:
+        """The limits for an estimator that draws from this many settings."""
+        is_merged = num_settings <= self.max_settings
+        return replace(self, max_draws=self.max_shots) if is_merged else self
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

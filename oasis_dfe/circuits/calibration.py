@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import rustworkx
+from qiskit.circuit import Delay
 from qiskit.providers import BackendV2
 from qiskit.transpiler import InstructionProperties, Target
 
@@ -40,6 +41,7 @@ _TYPICAL = {
     **dict.fromkeys(ENTANGLING_GATES, Figures(error=0.01, seconds=3.2e-7)),
 }
 _TYPICAL_LIFETIME = 1e-4
+_UNIT_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -78,6 +80,11 @@ class Calibration:
         for (a, b), figures in self.live_couplers.items():
             costs[a, b] = costs[b, a] = max(gate_cost(figures.error), 1e-6)
         return costs
+
+    def delay_seconds(self, delay: Delay) -> float:
+        """NaN if the delay has no fixed length on this device."""
+        unit = self.target.dt if delay.unit == "dt" else _UNIT_SECONDS.get(delay.unit)
+        return math.nan if unit is None else float(delay.duration * unit)
 
     def islands(self, qubits: Sequence[int]) -> list[list[int]]:
         """These qubits, grouped by the live couplers among them, the largest group first."""

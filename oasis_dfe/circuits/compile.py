@@ -36,6 +36,7 @@ from oasis_dfe.targets.states import BellPairs, GhzState, WState
 
 MAX_TWO_QUBIT_GATES = 5000
 """Before routing. No device keeps a signal through more, and transpiling them is slow."""
+MAX_DELAY_SECONDS = 1.0
 
 
 def check_for_backend(experiment: Experiment, backend: BackendV2) -> None:
@@ -45,7 +46,8 @@ def check_for_backend(experiment: Experiment, backend: BackendV2) -> None:
 
 def compile_for_backend(experiment: Experiment, backend: BackendV2) -> Program:
     """Choose qubits, transpile and validate. Equal calibration data give equal programs."""
-    return compile_calibrated(experiment, read_calibration(backend))
+    calibration = read_calibration(backend)
+    return compile_calibrated(experiment, check_calibrated(experiment, calibration), calibration)
 
 
 def describe_chip(backend: BackendV2) -> Chip:
@@ -60,7 +62,8 @@ def describe_chip(backend: BackendV2) -> Chip:
     )
 
 
-def check_calibrated(experiment: Experiment, calibration: Calibration) -> None:
+def check_calibrated(experiment: Experiment, calibration: Calibration) -> QuantumCircuit:
+    """Returns the preparation that was checked, before any placement."""
     state, qubits = experiment.state, experiment.qubits
     if experiment.noise is not None:
         raise InputError(
@@ -78,17 +81,19 @@ def check_calibrated(experiment: Experiment, calibration: Calibration) -> None:
     _check_instructions(circuit, experiment.dynamical_decoupling, calibration)
     if qubits is not None:
         _region(circuit, qubits, calibration)
+    return circuit
 
 
-def compile_calibrated(experiment: Experiment, calibration: Calibration) -> Program:
-    check_calibrated(experiment, calibration)
+def compile_calibrated(
+    experiment: Experiment, checked: QuantumCircuit, calibration: Calibration
+) -> Program:
+    """`checked` is what `check_calibrated` returned."""
     n = experiment.state.num_qubits
     programs = []
-    for circuit, starts, region in _placements(experiment, calibration):
+    for circuit, starts, region in _placements(experiment, checked, calibration):
         routed, ends = route(
             circuit, starts, region, calibration, decouple=experiment.dynamical_decoupling
         )
-        validate_isa(routed, calibration)
         success = predicted_success(routed, ends[:n], calibration)
         # The fidelity of Bell pairs is that of one pair, averaged.
         exponent = 2 / n if isinstance(experiment.state, BellPairs) else 1
@@ -101,7 +106,9 @@ def compile_calibrated(experiment: Experiment, calibration: Calibration) -> Prog
                 predicted_success=success**exponent,
             )
         )
-    return max(programs, key=lambda program: program.predicted_success or 0.0)
+    best = max(programs, key=lambda program: program.predicted_success or 0.0)
+    validate_isa(best.circuit, calibration)
+    return best
 
 
 def predicted_success(
@@ -152,6 +159,13 @@ def _check_instructions(circuit: QuantumCircuit, decouple: bool, calibration: Ca
             "timed `delay` and `x` instructions. Leave `dynamical_decoupling` out.",
             field="dynamical_decoupling",
         )
+    delays = (step for step, _ in walk(circuit) if step.name == "delay") if "delay" in names else ()
+    if not all(calibration.delay_seconds(delay) <= MAX_DELAY_SECONDS for delay in delays):
+        raise LimitError(
+            f"On {calibration.name} a `delay` needs a fixed length of at most "
+            f"{MAX_DELAY_SECONDS:g} s. Shorten it, or give it in ns or us.",
+            field="circuit",
+        )
     if (count := len(two_qubit_gates(circuit))) > MAX_TWO_QUBIT_GATES:
         raise LimitError(
             f"The preparation has {count:,} two-qubit gates, and a device takes at most "
@@ -161,7 +175,7 @@ def _check_instructions(circuit: QuantumCircuit, decouple: bool, calibration: Ca
 
 
 def _placements(
-    experiment: Experiment, calibration: Calibration
+    experiment: Experiment, circuit: QuantumCircuit, calibration: Calibration
 ) -> Iterator[tuple[QuantumCircuit, tuple[int, ...], list[int]]]:
     """Circuits worth routing, each with the qubits it starts on and the region it may use."""
     state, is_own = experiment.state, experiment.circuit is None
@@ -174,7 +188,6 @@ def _placements(
         return
     if is_own and isinstance(state, BellPairs):
         qubits = qubits or best_pairs(state.num_qubits // 2, calibration)
-    circuit = logical_circuit(experiment)
     for starts in [qubits] if qubits else candidate_layouts(circuit, calibration):
         yield circuit, starts, _region(circuit, starts, calibration)
 

@@ -16,6 +16,9 @@ from oasis_dfe.circuits.routing import SEED
 _SEARCH_STEPS = 500_000
 """Bounds the search for a placement without swaps, in steps and not seconds, so that it repeats."""
 _SNAKES = 200
+_MOST_TRIALS = 20
+_TRIAL_GATES = 4000
+"""Long circuits get fewer tries at routing, so that compiling them stays quick."""
 
 
 def candidate_layouts(circuit: QuantumCircuit, calibration: Calibration) -> list[tuple[int, ...]]:
@@ -50,9 +53,10 @@ def _transpiler_layout(circuit: QuantumCircuit, target: Target) -> list[int]:
     exact.run(measured)
     if layout := exact.property_set["layout"]:
         return [layout[qubit] for qubit in measured.qubits]
+    trials = min(_MOST_TRIALS, 1 + _TRIAL_GATES // (1 + len(two_qubit_gates(circuit))))
     swapping = PassManager(
         [
-            passes.SabreLayout(target, seed=SEED, swap_trials=20, layout_trials=20),
+            passes.SabreLayout(target, seed=SEED, swap_trials=trials, layout_trials=trials),
             passes.VF2PostLayout(target, seed=-1, call_limit=_SEARCH_STEPS, strict_direction=False),
         ]
     )

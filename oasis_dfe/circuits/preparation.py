@@ -1,14 +1,13 @@
 """Circuits that take |0…0⟩ to a target state."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 
 import stim
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import StatePreparation
 
-from oasis_dfe.circuits.rewriting import to_basic_gates
+from oasis_dfe.circuits.synthesis import synthesise
 from oasis_dfe.targets.states import BellPairs, GhzState, State, WState
 
 Link = tuple[int, int]
@@ -35,9 +34,7 @@ def build_preparation(state: State) -> QuantumCircuit:
     generators = state.stabilizer_generators()
     if generators is not None:
         return _stabilizer_circuit(generators)
-    circuit = QuantumCircuit(n)
-    circuit.append(StatePreparation(state.amplitudes(), normalize=True), range(n))
-    return to_basic_gates(circuit)
+    return synthesise(state.amplitudes())
 
 
 def ghz_on_tree(links: Sequence[Link], members: Collection[int], width: int) -> QuantumCircuit:
@@ -55,25 +52,51 @@ def ghz_on_tree(links: Sequence[Link], members: Collection[int], width: int) -> 
 
 
 def w_on_tree(links: Sequence[Link], members: Collection[int], width: int) -> QuantumCircuit:
-    """W on `members`: each link hands the child its subtree's share of the one excitation."""
-    shares = [int(qubit in members) for qubit in range(width)]
-    for parent, child in reversed(links):
-        shares[parent] += shares[child]
+    """W on `members`: each link hands the child its subtree's share of the one excitation.
+
+    That takes a controlled rotation of the child, and a CX back that clears the parent. The CX
+    commutes with the child's own first rotation. Letting that go first, where the longer way
+    lies ahead, makes a link cost one layer in place of two.
+    """
+    angles, early = _w_angles(links, members), _early_links(links)
     circuit = QuantumCircuit(width)
     circuit.x(links[0][0])
-    for index, (parent, child) in enumerate(links):
-        angle = math.asin(math.sqrt(shares[child] / shares[parent]))
-        shares[parent] -= shares[child]
-        if index == 0:
-            # The root certainly holds the excitation, so this rotation needs no control.
-            circuit.ry(2 * angle, child)
-        else:
-            # The child is still |0⟩, so one CZ makes the controlled rotation.
-            circuit.ry(-angle, child)
-            circuit.cz(parent, child)
-            circuit.ry(angle, child)
-        circuit.cx(child, parent)
+    # The root certainly holds the excitation, so the first rotation needs no control.
+    circuit.ry(2 * angles.pop(links[0]), links[0][1])
+    for link in links:
+        for parent, child in (link, early.get(link, link)):
+            if (angle := angles.pop((parent, child), None)) is not None:
+                # The child is still |0⟩, so one CZ makes the controlled rotation.
+                circuit.ry(-angle, child)
+                circuit.cz(parent, child)
+                circuit.ry(angle, child)
+        circuit.cx(*reversed(link))
     return circuit
+
+
+def _w_angles(links: Sequence[Link], members: Collection[int]) -> dict[Link, float]:
+    shares = Counter(members)
+    angles = {}
+    for parent, child in reversed(links):
+        shares[parent] += shares[child]
+        angles[parent, child] = math.asin(math.sqrt(shares[child] / shares[parent]))
+    return angles
+
+
+def _early_links(links: Sequence[Link]) -> dict[Link, Link]:
+    """For some links, the child's first link, whose rotation should come before the CX back."""
+    layers_ahead: Counter[int] = Counter()
+    first_links: dict[int, Link] = {}
+    early = {}
+    for parent, child in reversed(links):
+        ahead, behind = layers_ahead[child], layers_ahead[parent]
+        if ahead > behind:
+            early[parent, child] = first_links[child]
+            layers_ahead[parent] = max(1 + ahead, 3 + behind)
+        else:
+            layers_ahead[parent] = 2 + behind
+        first_links[parent] = parent, child
+    return early
 
 
 def _halving_tree(start: int, stop: int) -> list[Link]:

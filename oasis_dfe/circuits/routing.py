@@ -1,15 +1,17 @@
 """Qiskit's transpiler, seeded, and shown only the live qubits that it may use."""
 
+import math
 from collections.abc import Sequence
 
 from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction, Delay
 from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
 from qiskit.circuit.library import XGate
 from qiskit.transpiler import PassManager, Target, generate_preset_pass_manager, passes
 
 from oasis_dfe.circuits.calibration import Calibration, coupler
 from oasis_dfe.circuits.clifford import is_clifford
-from oasis_dfe.circuits.rewriting import move_qubits, two_qubit_gates, walk
+from oasis_dfe.circuits.rewriting import move_qubits, rewrite, two_qubit_gates, walk
 
 SEED = 2718
 
@@ -27,6 +29,7 @@ def route(
     It is what is being tested, so it is changed no more than it must be to run.
     """
     target = calibration.target_on(region)
+    circuit = rewrite(circuit, lambda instruction: [_on_the_clock(instruction, calibration)])
     starts = ends = [region.index(qubit) for qubit in qubits]
     routed = move_qubits(circuit, dict(enumerate(starts)), len(region))
     pairs = {coupler(qubits[a], qubits[b]) for a, b in two_qubit_gates(circuit)}
@@ -43,6 +46,16 @@ def route(
 
 def is_native(target: Target, name: str, qubits: tuple[int, ...]) -> bool:
     return name == "barrier" or bool(target.instruction_supported(name, qubits))
+
+
+def _on_the_clock(instruction: CircuitInstruction, calibration: Calibration) -> CircuitInstruction:
+    """Hardware starts pulses only on a grid of clock ticks, so delays are rounded to it."""
+    target = calibration.target
+    if instruction.name != "delay" or not target.dt:
+        return instruction
+    grid = math.lcm(target.pulse_alignment, target.acquire_alignment)
+    ticks = calibration.delay_seconds(instruction.operation) / target.dt
+    return instruction.replace(operation=Delay(grid * round(ticks / grid), "dt"))
 
 
 def _router(target: Target, starts: list[int], *, keep_clifford: bool) -> PassManager:

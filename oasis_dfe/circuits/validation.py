@@ -2,6 +2,7 @@
 
 from qiskit import QuantumCircuit
 
+from oasis_dfe.circuits.basis import OUTCOME_REGISTER
 from oasis_dfe.circuits.preparation import build_preparation
 from oasis_dfe.circuits.rewriting import to_basic_gates
 from oasis_dfe.devices.base import Experiment
@@ -18,6 +19,11 @@ def check_preparation(experiment: Experiment) -> None:
         raise InputError(
             f"The circuit has {circuit.num_qubits} qubits and the target has {width}. "
             "They must be equally wide.",
+            field="circuit",
+        )
+    if circuit is not None and OUTCOME_REGISTER in (register.name for register in circuit.cregs):
+        raise InputError(
+            f"The register name `{OUTCOME_REGISTER}` is kept for the measurement. Rename it.",
             field="circuit",
         )
     if (

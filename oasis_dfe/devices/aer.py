@@ -36,13 +36,14 @@ class AerDevice(SimulatedDevice):
         circuit, measured = compact(gates, tuple(range(n)))
         is_own_w = experiment.circuit is None and isinstance(state, WState)
         known = Entanglement(bond=2, steps=n * n.bit_length()) if is_own_w else None
+        method = choose_method(circuit, state, noisy=False, entanglement=known)
         flips = _readout_flips(noise)
         return Program(
             circuit=circuit,
             measured=measured,
             predicted_success=(1 - noise.depolarizing) * (1 - sum(flips) / 2) ** n
             + noise.depolarizing * 0.5**n,
-            options=method_options(choose_method(circuit, n, known), state)
+            options=method_options(method, n)
             | {"depolarizing": float(noise.depolarizing), "readout": flips},
         )
 

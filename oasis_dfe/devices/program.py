@@ -11,6 +11,8 @@ from qiskit import QuantumCircuit, qpy
 from oasis_dfe.arrays import Json, pack, unpack
 
 _FORMAT = 1
+_QPY_VERSION = 16
+"""Qiskit reads every earlier QPY. Every supported release reads this one, so workers may differ."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -31,7 +33,7 @@ class Program:
 
     def to_bytes(self) -> bytes:
         buffer = io.BytesIO()
-        qpy.dump(self.circuit, buffer)
+        qpy.dump(self.circuit, buffer, version=max(_QPY_VERSION, qpy.QPY_COMPATIBILITY_VERSION))
         metadata = {
             "measured": self.measured,
             "qubits": self.qubits,

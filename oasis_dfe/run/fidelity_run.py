@@ -46,7 +46,8 @@ class FidelityRun:
         limits: BatchLimits,
         saved: Json | None = None,
     ) -> None:
-        self._estimator, self._options, self._limits = estimator, options, limits
+        self._estimator, self._options = estimator, options
+        self._limits = limits.for_settings(estimator.num_settings)
         self._spent, self._tally = _Spent(), Tally()
         self._raw: Track | None = None
         self._mitigation: Mitigation | None = None

@@ -17,7 +17,7 @@ from qiskit_aer.noise import PauliError, QuantumError
 from oasis_dfe.arrays import ByteArray, FloatArray, IntArray
 from oasis_dfe.circuits.basis import basis_angles, with_measurement
 from oasis_dfe.circuits.rewriting import rewrite
-from oasis_dfe.devices.simulation.channels import DEPOLARIZE, MISREAD, RELAX
+from oasis_dfe.devices.simulation.channels import BIT_FLIP, DEPOLARIZE, RELAX
 from oasis_dfe.devices.simulation.methods import DENSITY_MATRIX, MPS, STATEVECTOR, Method
 from oasis_dfe.errors import DeviceError
 
@@ -110,10 +110,9 @@ def _to_aer(instruction: CircuitInstruction, method: str) -> Iterator[CircuitIns
     elif name == RELAX:
         relaxation = _rare_relaxation if method == MPS else _relaxation
         yield CircuitInstruction(relaxation(*values), qubits)
-    elif name == MISREAD:
-        up, down = np.sqrt(values)
-        operators = [np.diag(np.sqrt(1 - np.array(values))), np.array([[0, down], [up, 0]])]
-        yield CircuitInstruction(Kraus(operators).to_instruction(), qubits)
+    elif name == BIT_FLIP:
+        error = PauliError(["I", "X"], [1 - values[0], values[0]])
+        yield CircuitInstruction(error.to_instruction(), qubits)
     else:
         yield instruction
 

@@ -2,7 +2,7 @@
 
 from qiskit.circuit import Instruction
 
-DEPOLARIZE, RELAX, MISREAD = "depolarize", "relax", "misread"
+DEPOLARIZE, RELAX, BIT_FLIP = "depolarize", "relax", "bit_flip"
 
 
 def depolarize(num_qubits: int, probability: float) -> Instruction:
@@ -15,6 +15,5 @@ def relax(decay: float, coherence: float) -> Instruction:
     return Instruction(RELAX, 1, 0, [decay, coherence])
 
 
-def misread(zero_as_one: float, one_as_zero: float) -> Instruction:
-    """Flips a qubit that is about to be measured, with a probability that depends on its value."""
-    return Instruction(MISREAD, 1, 0, [zero_as_one, one_as_zero])
+def bit_flip(probability: float) -> Instruction:
+    return Instruction(BIT_FLIP, 1, 0, [probability])

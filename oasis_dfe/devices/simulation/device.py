@@ -9,7 +9,6 @@ from qiskit import QuantumCircuit
 
 from oasis_dfe.arrays import ByteArray, FloatArray, IntArray, Json
 from oasis_dfe.batch import Batch, BatchLimits, BatchResult
-from oasis_dfe.circuits.basis import count_calibration
 from oasis_dfe.circuits.layouts import line_up
 from oasis_dfe.circuits.rewriting import move_qubits, walk
 from oasis_dfe.devices.base import Device, RecordTicket, Ticket
@@ -17,8 +16,7 @@ from oasis_dfe.devices.program import Program
 from oasis_dfe.devices.simulation.aer_sampler import AerSampler
 from oasis_dfe.devices.simulation.methods import MAX_ANY_AXIS_QUBITS, STABILIZER, Method
 from oasis_dfe.devices.simulation.stim_sampler import StimSampler
-from oasis_dfe.settings import IGNORED, Z, is_pauli
-from oasis_dfe.targets.states import State
+from oasis_dfe.settings import as_measured, is_pauli
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -43,7 +41,7 @@ class SimulatedDevice(Device):
     def advance(
         self, program: Program, batch: Batch, ticket: Ticket, record: RecordTicket
     ) -> BatchResult:
-        model, sampler = _load(self, program)
+        model, sampler = _load(self, program.to_bytes())
         rng = np.random.default_rng(batch.seed)
         outcomes = _measure(sampler, batch, rng)
         if model.depolarizing:
@@ -56,9 +54,9 @@ class SimulatedDevice(Device):
         )
 
 
-def method_options(method: Method, state: State) -> Json:
+def method_options(method: Method, num_measured: int) -> Json:
     """What `Program.options` holds for a simulated device."""
-    return {"method": asdict(method), "limits": asdict(method.batch_limits(state))}
+    return {"method": asdict(method), "limits": asdict(method.batch_limits(num_measured))}
 
 
 def compact(
@@ -73,7 +71,9 @@ def compact(
 
 
 @lru_cache(maxsize=4)
-def _load(device: SimulatedDevice, program: Program) -> tuple[Model, AerSampler | StimSampler]:
+def _load(device: SimulatedDevice, stored: bytes) -> tuple[Model, AerSampler | StimSampler]:
+    """By content, since a worker reads its job's program anew on every turn."""
+    program = Program.from_bytes(stored)
     model, method = device.model(program), Method(**program.options["method"])
     if method.name == STABILIZER:
         return model, StimSampler(model.circuit, model.measured)
@@ -87,15 +87,13 @@ def _measure(
     outcomes = np.empty((draws, batch.shots_per_draw, width), np.uint8)
     if not outcomes.size:
         return outcomes
-    settings = np.array(batch.settings, np.uint8, order="C")
-    if is_pauli(batch.axes):
-        settings[settings == IGNORED] = Z
-    keys = settings.view(f"V{width}").ravel()
-    _, first, kinds, counts = np.unique(
-        keys, return_index=True, return_inverse=True, return_counts=True
-    )
-    shots = sampler.sample(settings[first], batch.axes, counts * batch.shots_per_draw, rng)
-    outcomes[np.argsort(kinds, kind="stable")] = shots.reshape(outcomes.shape)
+    settings = as_measured(batch.settings) if is_pauli(batch.axes) else batch.settings
+    order = np.lexsort(settings.T)
+    settings = settings[order]
+    firsts = np.flatnonzero(np.r_[True, (settings[1:] != settings[:-1]).any(axis=1)])
+    shots = np.diff(firsts, append=draws) * batch.shots_per_draw
+    sampled = sampler.sample(settings[firsts], batch.axes, shots, rng)
+    outcomes[order] = sampled.reshape(outcomes.shape)
     return outcomes
 
 
@@ -111,6 +109,6 @@ def _read(bits: ByteArray, flips: FloatArray, rng: np.random.Generator) -> ByteA
 def _calibrate(shots: int, flips: FloatArray, rng: np.random.Generator) -> IntArray | None:
     if not shots:
         return None
-    zeros = np.zeros((shots - shots // 2, len(flips)), np.uint8)
-    ones = np.ones((shots // 2, len(flips)), np.uint8)
-    return count_calibration(_read(zeros, flips, rng), _read(ones, flips, rng))
+    prepared = np.array([shots - shots // 2, shots // 2])
+    wrong = rng.binomial(prepared, flips)[:, :, None]
+    return np.where(np.eye(2, dtype=bool), prepared[:, None] - wrong, wrong)

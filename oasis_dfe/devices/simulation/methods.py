@@ -11,10 +11,9 @@ from qiskit import QuantumCircuit
 from oasis_dfe.batch import BatchLimits
 from oasis_dfe.circuits.clifford import is_clifford
 from oasis_dfe.circuits.rewriting import BRANCH, DYNAMIC, instruction_names, walk
-from oasis_dfe.devices.simulation.channels import DEPOLARIZE, RELAX
 from oasis_dfe.devices.simulation.entanglement import MAX_BOND, Entanglement, trace_entanglement
 from oasis_dfe.errors import LimitError
-from oasis_dfe.targets.states import DenseState, State
+from oasis_dfe.targets.states import BellPairs, State
 
 STATEVECTOR, DENSITY_MATRIX, MPS = "statevector", "density_matrix", "matrix_product_state"
 STABILIZER = "stabilizer"
@@ -26,7 +25,11 @@ MAX_STATEVECTOR_QUBITS = 20
 MAX_SETUP_SECONDS = 20.0
 MAX_SHOT_SECONDS = 0.25
 _BATCH_SECONDS = 1.2
+_LONG_BATCH_SECONDS = 5.0
+"""Worth it where short batches would each simulate the same settings again."""
 _BATCH_BITS = 10_000_000
+_SHOTS_PER_DRAW = 1024
+"""A batch has room for this many shots, however slow, so that one draw may have them all."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,30 +43,36 @@ class Method:
     setting_bytes: int = 0
     """The memory that Aer holds for each setting of a run."""
 
-    def batch_limits(self, state: State) -> BatchLimits:
-        n = state.num_qubits
-        shots = max(1, min(int(_BATCH_SECONDS / self.shot_seconds), _BATCH_BITS // n))
+    def batch_limits(self, num_measured: int) -> BatchLimits:
+        shots = max(1, min(int(_BATCH_SECONDS / self.shot_seconds), _BATCH_BITS // num_measured))
         draws = max(1, int(_BATCH_SECONDS / (self.setting_seconds + self.shot_seconds)))
-        # Equal settings are merged, so more draws cost nothing once all of them have turned up.
-        axes = 6 if isinstance(state, DenseState) else 3
+        merges = not self.per_shot and shots >= _SHOTS_PER_DRAW
         return BatchLimits(
-            max_draws=shots if axes**n <= draws else min(draws, shots), max_shots=shots
+            max_draws=min(draws, shots),
+            max_shots=max(shots, _SHOTS_PER_DRAW),
+            max_settings=int(_LONG_BATCH_SECONDS / self.setting_seconds) if merges else 0,
         )
 
 
+def fits_stabilizer(circuit: QuantumCircuit, state: State) -> bool:
+    """Whether Stim will run the circuit, which it does at any size."""
+    only_paulis = state.num_qubits > MAX_ANY_AXIS_QUBITS or isinstance(state, BellPairs)
+    return only_paulis and BRANCH not in instruction_names(circuit) and is_clifford(circuit)
+
+
 def choose_method(
-    circuit: QuantumCircuit, num_measured: int, entanglement: Entanglement | None = None
+    circuit: QuantumCircuit, state: State, *, noisy: bool, entanglement: Entanglement | None = None
 ) -> Method:
     """The cheapest way to run the circuit. `entanglement` spares a trial where it is known."""
     names, width = instruction_names(circuit), circuit.num_qubits
     size = sum(1 for _ in walk(circuit)) if BRANCH in names else len(circuit)
-    if num_measured > MAX_ANY_AXIS_QUBITS and BRANCH not in names and is_clifford(circuit):
+    if fits_stabilizer(circuit, state):
         return Method(
             name=STABILIZER,
-            setting_seconds=3e-5 + 1e-6 * width + 6e-9 * width**2,
+            setting_seconds=3e-5 + 1e-6 * width + 3e-9 * width**2,
             shot_seconds=2e-8 * width + 2e-10 * size,
         )
-    dynamic, noisy = bool(names & DYNAMIC), bool(names & {DEPOLARIZE, RELAX})
+    dynamic = bool(names & DYNAMIC)
     if noisy and not dynamic and width <= MAX_DENSITY_QUBITS:
         return _dense(DENSITY_MATRIX, width, size)
     methods = []
@@ -71,15 +80,21 @@ def choose_method(
         methods.append(_dense(STATEVECTOR, width, size))
     if width > MAX_ANY_AXIS_QUBITS and (found := entanglement or trace_entanglement(circuit)):
         methods.append(_chain(width, size, found))
-    if dynamic or noisy:
-        methods = [_repeated(method, size + 5 * width) for method in methods]
-    methods = [method for method in methods if _is_affordable(method)]
     if not methods:
         raise LimitError(
-            f"This {width}-qubit preparation of {size:,} operations is too costly to simulate. "
-            f"Past {MAX_STATEVECTOR_QUBITS} qubits it must be a Clifford circuit without "
-            f"feed-forward or keep its bond dimension within {MAX_BOND}, and one shot may take "
-            f"{MAX_SHOT_SECONDS} s. Use a smaller circuit, or hardware.",
+            f"This preparation on {width} qubits is too entangled to simulate. Past "
+            f"{MAX_STATEVECTOR_QUBITS} qubits it must be a Clifford circuit without `if`, or a "
+            f"short one with a bond dimension of at most {MAX_BOND}. Use a smaller circuit, or "
+            "hardware.",
+            field="circuit",
+        )
+    if dynamic or noisy:
+        methods = [_repeated(method, size + 5 * width) for method in methods]
+    if not (methods := [method for method in methods if _is_affordable(method)]):
+        raise LimitError(
+            f"This preparation on {width} qubits is too long to simulate: it would take over "
+            f"{MAX_SETUP_SECONDS:g} s to prepare, or over {MAX_SHOT_SECONDS} s a shot. Use a "
+            "smaller circuit, or hardware.",
             field="circuit",
         )
     return min(methods, key=lambda method: method.setting_seconds + method.shot_seconds)
@@ -91,7 +106,7 @@ def _dense(name: str, width: int, size: int) -> Method:
     return Method(
         name=name,
         setup_seconds=size * gate_seconds,
-        setting_seconds=1e-4 + 4 * width * gate_seconds,
+        setting_seconds=1e-4 + 3 * width * gate_seconds,
         shot_seconds=1e-6 + 2e-7 * width,
         setting_bytes=16 * entries + 4000 * width,
     )

@@ -5,16 +5,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, Operation
+from qiskit.circuit import CircuitInstruction, IfElseOp, Operation
 from qiskit.circuit.library import UGate
 from qiskit.synthesis import OneQubitEulerDecomposer
 
 from oasis_dfe.arrays import ComplexArray, FloatArray
 from oasis_dfe.circuits.calibration import Calibration
 from oasis_dfe.circuits.rewriting import BASIC_GATES, BRANCH
-from oasis_dfe.devices.simulation.channels import depolarize, misread, relax
+from oasis_dfe.devices.simulation.channels import bit_flip, depolarize, relax
 
-_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 _EULER = OneQubitEulerDecomposer("U")
 
 
@@ -65,9 +64,25 @@ def _waits(
 
 def _seconds(operation: Operation, qubits: tuple[int, ...], calibration: Calibration) -> float:
     if operation.name == "delay":
-        return float(operation.duration * _SECONDS.get(operation.unit, calibration.target.dt))
+        return calibration.delay_seconds(operation)
     figures = calibration.figures.get(operation.name)
     return figures[qubits].seconds if figures else 0.0
+
+
+def _misread(
+    measurement: CircuitInstruction, zero_as_one: float, one_as_zero: float
+) -> CircuitInstruction:
+    """Spoils the bit and not the qubit, which is flipped, measured again, and then put back."""
+    blocks = []
+    for value, probability in ((1, one_as_zero), (0, zero_as_one)):
+        block = QuantumCircuit(list(measurement.qubits), list(measurement.clbits))
+        block.append(bit_flip(probability), [0])
+        block.measure(0, 0)
+        block.reset(0)
+        if value:
+            block.x(0)
+        blocks.append(block)
+    return measurement.replace(operation=IfElseOp((measurement.clbits[0], 1), *blocks))
 
 
 class _Writer:
@@ -119,9 +134,9 @@ class _Writer:
         if step.name == BRANCH:
             blocks = [add_noise(block, calibration, qubits) for block in step.operation.blocks]
             step = step.replace(operation=step.operation.replace_blocks(blocks))
-        if step.name == "measure" and self._results_matter:
-            yield CircuitInstruction(misread(*calibration.flips[qubits[0]]), step.qubits)
         yield step
+        if step.name == "measure" and self._results_matter:
+            yield _misread(step, *calibration.flips[qubits[0]])
         if step.name in BASIC_GATES:
             error = calibration.figures[step.name][qubits].error
             yield CircuitInstruction(depolarize(2, 1.25 * error), step.qubits)
