@@ -32,6 +32,10 @@ class Node(NamedTuple):
 _OMITTED = Node("literal")
 
 
+def names_in(node: Node) -> set[str]:
+    return {node.value} if node.kind == "name" else set().union(*map(names_in, node.children))
+
+
 def _parent(kind: str, value: Any, *children: Node) -> Node:
     # `1+1+1+…` has no brackets, yet is as deep as it is long when it is evaluated.
     depth = 1 + max([child.depth for child in children], default=0)
@@ -98,6 +102,8 @@ class ExpressionParser:
             number = _number(token)
             if tokens.next in _TIME_UNITS:
                 return Node("literal", Duration(number, _TIME_UNITS[tokens.take()]))
+            if tokens.accept("j") or tokens.accept("im"):
+                return Node("imaginary")
             return Node("literal", number)
         if token in ("-", "+", "!", "~"):
             return _parent("unary", token, self.expression(_UNARY))

@@ -9,10 +9,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import Gate, library
+from qiskit.circuit import Gate, Reset, library
 from qiskit.quantum_info import Operator
 
-from oasis_dfe.circuits.qasm_expressions import Node
+from oasis_dfe.circuits.qasm_expressions import Node, names_in
+from oasis_dfe.circuits.qasm_library import BUILT_IN, QISKIT_GATES
 from oasis_dfe.circuits.qasm_syntax import Statement
 from oasis_dfe.circuits.qasm_values import Evaluator, integer
 from oasis_dfe.circuits.steps import Budget, Step, build_circuit, check_nesting
@@ -27,37 +28,27 @@ _GENERIC_ANGLES = (0.7316, 1.9127, -0.4483, 2.6659)
 
 @dataclass(frozen=True, kw_only=True)
 class _Gate:
-    """A built-in gate has `make` and a defined one `source`. A restated built-in has both."""
+    """A built-in gate has `make` and a defined one `source`. A restated built-in has both,
+    and an opaque gate neither."""
 
     num_parameters: int
     num_qubits: int
     make: Callable[..., Gate] | None = None
     source: Statement | None = None
     callees: Sequence[tuple[Statement, _Gate]] = ()
+    unused: frozenset[int] = frozenset()
+    """The parameters that the body never reads. Qiskit passes amplitudes and labels in these."""
     cost: float = 0
     depth: int = 0
 
 
-_BUILT_IN = {
-    name: _Gate(num_parameters=len(gate.params), num_qubits=gate.num_qubits, make=gate.base_class)
-    for name, gate in STANDARD.items()
-    if isinstance(gate, Gate)
-}
-_ALIASES = {
-    # The two languages' own names, and Qiskit's legacy ones.
-    **{"U": "u", "CX": "cx", "phase": "p", "cphase": "cp", "gphase": "global_phase"},
-    **{"c3sqrtx": "c3sx", "rc3x": "rcccx"},
-    # Amazon Braket's.
-    **{"i": "id", "si": "sdg", "ti": "tdg", "v": "sx", "vi": "sxdg", "prx": "r"},
-    **{"cnot": "cx", "ccnot": "ccx", "xx": "rxx", "yy": "ryy", "zz": "rzz"},
-    **{"phaseshift": "p", "cphaseshift": "cp"},
-}
-_BUILT_IN |= {alias: _BUILT_IN[name] for alias, name in _ALIASES.items()}
-_BUILT_IN |= {
-    "u0": _Gate(num_parameters=1, num_qubits=1, make=lambda _: library.IGate()),
-    "c3x": _Gate(num_parameters=0, num_qubits=4, make=library.C3XGate),
-    "c4x": _Gate(num_parameters=0, num_qubits=5, make=library.C4XGate),
-}
+_BUILT_IN = {name: _Gate(**gate._asdict()) for name, gate in BUILT_IN.items()}
+_RESET = _Gate(num_parameters=0, num_qubits=1, make=Reset)
+
+
+def is_initialize(name: str) -> bool:
+    """Qiskit exports `initialize` as a gate whose body starts with resets."""
+    return name.partition("_")[0] == "initialize"
 
 
 class Gates:
@@ -75,8 +66,9 @@ class Gates:
             raise InputError(f"The arguments of {show(source.name)} must be distinct names.")
         own_qubits = {node.value for node in source.operands}
         calls = [inner for inner in source.body if inner.kind != "barrier"]
+        allowed = ("call", "reset") if is_initialize(source.name) else ("call",)
         for call in calls:
-            if call.kind != "call" or any(
+            if call.kind not in allowed or any(
                 node.kind != "name" or node.value not in own_qubits for node in call.operands
             ):
                 raise InputError(
@@ -84,17 +76,28 @@ class Gates:
                     f"arguments, which line {call.line} does not."
                 )
         # Callees are bound now, so no gate can reach itself.
-        callees = [(call, self._find(call.name)) for call in calls]
+        callees = [(call, self._find(call.name) if call.name else _RESET) for call in calls]
+        arguments = [node for call in calls for node in call.values]
+        arguments += [node for call in calls for _, node in call.modifiers if node]
+        used = set().union(*map(names_in, arguments))
         gate = _Gate(
             num_parameters=len(source.values),
             num_qubits=len(source.operands),
             source=source,
             callees=callees,
+            unused=frozenset(i for i, node in enumerate(source.values) if node.value not in used),
             cost=sum(call.cost + (0 if inner.make else inner.cost) for call, inner in callees),
             depth=1 + max((inner.depth for _, inner in callees), default=0),
         )
         check_nesting(gate.depth, "Gate definitions")
         self._known[source.name] = self._keep_native(gate, _BUILT_IN.get(source.name))
+
+    def declare_opaque(self, source: Statement) -> None:
+        # Vendors' names mean different things: IonQ's `gpi` takes turns, and Braket's radians.
+        if source.name not in QISKIT_GATES:
+            self._known[source.name] = _Gate(
+                num_parameters=len(source.values), num_qubits=len(source.operands)
+            )
 
     def call(
         self, call: Statement, qubits: tuple[int, ...], scope: Mapping[str, Any]
@@ -113,14 +116,15 @@ class Gates:
         shape = (gate.num_parameters, gate.num_qubits)
         if namesake is None or (namesake.num_parameters, namesake.num_qubits) != shape:
             return gate
-        if gate.cost > 500:
+        if gate.cost > 500 or gate.unused:
             return gate
         angles, qubits = _GENERIC_ANGLES[: gate.num_parameters], tuple(range(gate.num_qubits))
         defined, standard = (
-            _operator(self._expand(each, angles, qubits, exact_phase=False), qubits)
-            for each in (gate, namesake)
+            self._expand(each, angles, qubits, exact_phase=False) for each in (gate, namesake)
         )
-        same = defined.equiv(standard, rtol=0, atol=1e-10)
+        if any(step.name == "reset" for step in defined):
+            return gate
+        same = _operator(defined, qubits).equiv(_operator(standard, qubits), rtol=0, atol=1e-10)
         return replace(gate, make=namesake.make) if same else gate
 
     def _call(
@@ -133,6 +137,8 @@ class Gates:
         exact_phase: bool,
     ) -> list[Step]:
         controls = self._controls(call.modifiers, scope)
+        if gate.num_qubits == 0 and not controls:
+            qubits = ()  # PennyLane gives `gphase` qubits, which change nothing.
         expected = gate.num_qubits + len(controls)
         if len(call.values) != gate.num_parameters or len(qubits) != expected:
             raise InputError(
@@ -141,9 +147,14 @@ class Gates:
             )
         if len(set(qubits)) != len(qubits):
             raise InputError(f"The gate {show(call.name)} is given the same qubit twice.")
-        angles = [self._evaluate.angle(node, scope) for node in call.values]
+        angles = [
+            0.0 if index in gate.unused else self._evaluate.angle(node, scope)
+            for index, node in enumerate(call.values)
+        ]
         targets = qubits[len(controls) :]
         steps = self._expand(gate, angles, targets, exact_phase=exact_phase or bool(call.modifiers))
+        if call.modifiers and any(step.name == "reset" for step in steps):
+            raise InputError(f"{show(call.name)} holds a `reset`, so it cannot take a modifier.")
         # Controls commute with powers, so they are all added at once, at the end.
         for modifier, argument in reversed(call.modifiers):
             if modifier == "inv":
@@ -161,7 +172,10 @@ class Gates:
             if operation.name in STANDARD:
                 return [Step(operation=operation, qubits=qubits)]
             return unroll_gate(operation, qubits, self._budget)
-        assert gate.source is not None
+        if gate.source is None:
+            raise InputError(
+                "This uses an `opaque` gate, whose action is unknown. Define it with `gate`."
+            )
         self._budget.require(gate.cost)
         arguments = {node.value: a for node, a in zip(gate.source.values, angles, strict=True)}
         wires = {node.value: q for node, q in zip(gate.source.operands, qubits, strict=True)}

@@ -1,7 +1,7 @@
 """Run OpenQASM's declarations, loops and gate calls, to get a flat list of steps.
 
-Qiskit's readers are not used, because a service has to stop at a limit while it reads, and to know
-the line of every instruction. Its OpenQASM 3 reader also lacks constants and `q[i]` in a loop.
+Qiskit's readers are not used: they cannot be stopped at a limit while they read, and those for
+OpenQASM 3 lack constants, functions and `q[i]` in a loop. docs/targets.md has the comparison.
 """
 
 from collections import ChainMap
@@ -12,7 +12,7 @@ from typing import Any
 from qiskit.circuit import ClassicalRegister, Delay, Measure, Reset
 
 from oasis_dfe.circuits.qasm_expressions import Duration
-from oasis_dfe.circuits.qasm_gates import Gates
+from oasis_dfe.circuits.qasm_gates import Gates, is_initialize
 from oasis_dfe.circuits.qasm_syntax import Statement, StatementParser
 from oasis_dfe.circuits.qasm_tokens import END, MAX_CHARACTERS, Tokens
 from oasis_dfe.circuits.qasm_values import (
@@ -59,10 +59,10 @@ class _Interpreter:
         self.classical: list[ClassicalRegister] = []
         self._tokens = tokens
         self._budget = Budget()
-        self._evaluate = Evaluator(version)
+        self._evaluate = Evaluator(version, self._budget)
         self._gates = Gates(self._evaluate, self.globals, self._budget)
         self._declared = {"qubit": 0, "bit": 0}
-        self._classical_names = {"q"}  # The name of the finished circuit's quantum register.
+        self._touched: set[int] = set()
         self._in_branch = False
 
     def run(self, statement: Statement, scope: Scope) -> None:
@@ -71,11 +71,13 @@ class _Interpreter:
         match statement.kind:
             case "call":
                 for qubits in self._broadcast(statement, scope):
-                    self.steps += self._gates.call(statement, qubits, scope)
+                    self._call(statement, qubits, scope)
             case "qubit" | "bit":
                 self._declare_register(statement, scope)
             case "gate":
                 self._gates.define(statement)
+            case "opaque":
+                self._gates.declare_opaque(statement)
             case "measure":
                 self._measure(statement, scope)
             case "reset" | "delay" | "barrier":
@@ -94,6 +96,17 @@ class _Interpreter:
                 self._block(statement.body, scope)
         if self.registers and self._evaluate.names_physical_qubits:
             raise InputError("Use either declared qubits or physical ones such as $0, not both.")
+
+    def _call(self, statement: Statement, qubits: tuple[int, ...], scope: Scope) -> None:
+        steps = self._gates.call(statement, qubits, scope)
+        # Those resets are Qiskit's and not the author's, and do nothing to fresh qubits.
+        fresh = is_initialize(statement.name) and self._touched.isdisjoint(qubits)
+        self._touched.update(qubits)
+        for step in steps:
+            if step.name != "reset":
+                self.steps.append(step)
+            elif not fresh:
+                self.steps.append(replace(step, line=statement.line))
 
     def _block(self, body: Sequence[Statement], scope: Scope) -> None:
         inner = scope.new_child()
@@ -126,12 +139,8 @@ class _Interpreter:
         if kind == "qubit":
             self.registers.append(range(start, start + size))
             return self.registers[-1]
-        if name in self._classical_names:
-            name = f"{name}_{len(self.classical)}"
-        while name in self._classical_names:
-            name += "_"
-        self._classical_names.add(name)
-        register: Sequence[Any] = ClassicalRegister(size, name)
+        # The author's name could clash with a register, or a result's field, further on.
+        register: Sequence[Any] = ClassicalRegister(size, f"c{len(self.classical)}")
         self.classical.append(register)
         return register
 

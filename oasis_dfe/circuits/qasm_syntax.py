@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from oasis_dfe.circuits.qasm_expressions import TYPES, ExpressionParser, Node
+from oasis_dfe.circuits.qasm_library import INCLUDES
 from oasis_dfe.circuits.qasm_tokens import Tokens
 from oasis_dfe.circuits.steps import check_nesting
 from oasis_dfe.errors import InputError
 from oasis_dfe.text import show
 
-_LIBRARIES = ("qelib1.inc", "stdgates.inc")
 _MODIFIERS = ("ctrl", "negctrl", "inv", "pow")
 _ASSIGNMENTS = ("=", "+=", "-=", "*=", "/=")
 _UNSUPPORTED = {
@@ -135,10 +135,10 @@ class StatementParser:
 
     def _include(self) -> Statement:
         path = self._tokens.take()
-        if path[1:-1] not in _LIBRARIES:
+        if path[1:-1] not in INCLUDES:
             raise InputError(
                 f"`include` reads no files, so {show(path[1:-1] or path)} cannot be included. "
-                f"{' and '.join(_LIBRARIES)} are built in; paste other definitions into the text."
+                f"{', '.join(INCLUDES)} are built in; paste other definitions into the text."
             )
         self._tokens.expect(";")
         return Statement(kind="block")
@@ -188,12 +188,12 @@ class StatementParser:
         tokens = self._tokens
         name = tokens.name()
         parameters = self._parse.listed(")") if tokens.accept("(") else ()
-        qubits = [Node("name", tokens.name())]
+        qubits = [] if tokens.next == "{" else [Node("name", tokens.name())]
         while tokens.accept(","):
             qubits.append(Node("name", tokens.name()))
         if kind == "opaque":
             tokens.expect(";")
-            return Statement(kind="block")  # Calling it is an error, unless it is a standard gate.
+            return Statement(kind="opaque", name=name, values=parameters, operands=tuple(qubits))
         if tokens.next != "{":
             tokens.expect("{")
         return Statement(

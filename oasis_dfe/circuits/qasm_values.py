@@ -9,10 +9,12 @@ from qiskit.circuit import ClassicalRegister, Clbit
 from qiskit.circuit.classical import expr, types
 
 from oasis_dfe.circuits.qasm_expressions import Duration, Node
+from oasis_dfe.circuits.steps import Budget
 from oasis_dfe.errors import InputError, LimitError
 from oasis_dfe.text import show
 
 MAX_DECLARED = 5000
+_WIRES_PER_OPERATION = 20
 
 _CONSTANTS = {
     **dict.fromkeys(("pi", "π"), math.pi),
@@ -78,7 +80,8 @@ class Wires(NamedTuple):
 
 
 class Evaluator:
-    def __init__(self, version: int) -> None:
+    def __init__(self, version: int, budget: Budget) -> None:
+        self._budget = budget
         self._version = version
         self.names_physical_qubits = False
 
@@ -91,6 +94,8 @@ class Evaluator:
             if found is None:
                 raise InputError(f"{show(node.value)} is not declared.")
             return found
+        if kind == "imaginary":
+            raise InputError("Expected a real number, but found an imaginary one.")
         if kind == "physical":
             if node.value >= MAX_DECLARED:
                 raise LimitError(
@@ -100,7 +105,9 @@ class Evaluator:
             return Wires("qubit", f"${node.value}", (node.value,), True)
         parts = [self.value(child, scope, angle=angle) for child in node.children]
         if kind == "index":
-            return _select(*parts)
+            return self._copied(_select(*parts))
+        if node.value == "++":
+            return self._copied(_concatenate(*parts))
         if kind == "range":
             return slice(parts[0], parts[2], parts[1])
         if kind == "set":
@@ -108,6 +115,11 @@ class Evaluator:
         if node.value == "/" and self._version == 3 and all(type(p) is int for p in parts):
             return _divide_integers(*parts, angle=angle)
         return _apply(node, parts)
+
+    def _copied(self, wires: Wires) -> Wires:
+        if isinstance(wires.items, list):
+            self._budget.spend(len(wires.items) / _WIRES_PER_OPERATION)
+        return wires
 
     def angle(self, node: Node, scope: Mapping[str, Any]) -> float:
         return float(number(self.value(node, scope, angle=True)))
@@ -209,22 +221,25 @@ def _select(wires: Any, choice: Any) -> Wires:
 
 def _apply(node: Node, parts: list[Any]) -> Any:
     sign = node.value
-    if sign == "++":
-        return _concatenate(*parts)
     if node.kind == "call":
         if sign not in FUNCTIONS:
             raise InputError(f"{show(sign)} is not a known function.")
         function, on_bits = FUNCTIONS[sign], _CASTS.get(sign)
     else:
         function, on_bits = (_UNARY if node.kind == "unary" else _BINARY)[sign]
+    measured = on_bits and any(isinstance(part, Wires | expr.Expr) for part in parts)
     try:
-        if on_bits and any(isinstance(part, Wires | expr.Expr) for part in parts):
+        if on_bits and measured:
             return on_bits(*_lift_together(parts))
         return number(function(*map(number, parts)))
     except InputError:
         raise
     except (ArithmeticError, TypeError, ValueError):
         operands = " and ".join(map(_describe, parts[:3])) or "nothing"
+        if measured:
+            raise InputError(
+                f"`{sign}` cannot be applied to {operands}. Check that their sizes agree."
+            ) from None
         raise InputError(f"`{sign}` has no finite, real value for {operands}.") from None
 
 

@@ -1,18 +1,22 @@
 """Amplitudes in a text file: a column, a row, or a table with bit strings or two parts."""
 
-import cmath
 import re
-from typing import NamedTuple
 
 import numpy as np
 
-from oasis_dfe.errors import InputError
-from oasis_dfe.targets.amplitudes import has_unit_norm, parse_bit_string, parse_complex
-from oasis_dfe.text import show
+from oasis_dfe.errors import InputError, LimitError
+from oasis_dfe.targets.amplitude_table import Amplitudes, Row, read_table
+from oasis_dfe.targets.amplitudes import (
+    MAX_AMPLITUDES,
+    has_unit_norm,
+    parse_bit_string,
+    parse_complex,
+)
 
-Amplitudes = list[list[float]] | dict[str, list[float]]
-
-_COMMENT = re.compile(r"#|//|^\s*%")
+_MAX_OTHER_LINES = 1000
+# A spreadsheet's #N/A or #DIV/0! stands for a value, and must not vanish as a comment.
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|//|^\s*(?:%|```)")
+_DELIMITER = re.compile(r"[,;\t|]")
 _WRAPPER = re.compile(
     r"\s*(?:(?:np\.)?array|Statevector)?\(?(\[[^=]*\])(?:,\s*\w+=.*)?\)?\s*", re.S
 )
@@ -21,43 +25,42 @@ _IMAGINARY_PART = re.compile(
     r"(?<=[0-9.]) +([-+−]) *(?=[0-9.]+(?:e[-+]?[0-9]+)? ?\*? ?[ij])", re.IGNORECASE
 )
 _NOT_A_TITLE = re.compile(r"[-+−(|]*(\.?[0-9]|(nan|inf|i|j)\b|sqrt)", re.IGNORECASE)
-_OTHER_QUANTITY = re.compile(r"(?i)prob|phase|angle|magn?\b|magnitude|abs\b|modulus|count")
-
-
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
+# Quotes and brackets, except those of "(0.5)", which a spreadsheet writes for −0.5.
+_DECORATION = re.compile(r"""(\([0-9.]+\))|["'‘’“”()]""")
 
 
 def read_amplitude_text(text: str, *, name: str) -> Amplitudes:
     try:
         return _read(text)
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+        raise type(error)(f"{name}: {error}") from None
 
 
 def _read(text: str) -> Amplitudes:
-    lines = [_COMMENT.split(line)[0] for line in text.split("\n")]
+    written = text.split("\n")
+    if sum(map(bool, written)) > MAX_AMPLITUDES + _MAX_OTHER_LINES:
+        raise LimitError(f"It has more lines than the limit of {MAX_AMPLITUDES:,} amplitudes.")
+    lines = [line and _COMMENT.split(line)[0] for line in written]
     if printed := _WRAPPER.fullmatch("\n".join(lines)):
         # A printed list wraps anywhere. In a list of lists, each inner one is a row.
         body = re.sub(r"\]\s*,?\s*\[", "\0", printed[1]).replace("\n", " ").replace(";", ",")
-        lines = re.sub(r"[\[\]]", " ", body).split("\0")
-    start = next((i for i, line in enumerate(lines) if _holds_data(line)), None)
-    if start is None:
-        raise InputError("It holds no amplitudes. Write one on each line, such as 0.5+0.5j.")
-    numbered = list(enumerate(lines, 1))[start:]
+        written = lines = re.sub(r"[\[\]]", " ", body).split("\0")
+    start = _first_data_line(lines)
+    numbered = [(number, line) for number, line in enumerate(lines, 1) if line and number > start]
     data = "\n".join(lines[start:])
-    # Beside semicolons or tabs, or with no point anywhere, a comma may be a decimal mark.
+    # The header may be a comment, as `numpy.savetxt` writes it.
+    header = next((line for line in reversed(written[:start]) if re.search(r"\w", line)), "")
+    names = _names(header, lines[start])
+    # With no point anywhere, a comma may be a decimal mark. Beside semicolons it is one.
     marks = [","] if ";" in data and "." not in data else ["."]
-    if "." not in data and ";" not in data and re.search(r"[0-9],[0-9]", data):
+    if not re.search("[.;]", data) and re.search("[0-9],[0-9]", data) and "," not in header:
         marks.append(",")
-    header = next((line for line in reversed(lines[:start]) if re.search(r"\w", line)), "")
 
     readings, errors = [], []
     for mark in marks:
-        rows = [_Row(number, _cells(line, mark)) for number, line in numbered]
+        rows = [Row(number, _cells(line, mark)) for number, line in numbered]
         try:
-            readings.append(_table([row for row in rows if any(row.cells)], header))
+            readings.append(read_table([row for row in rows if any(row.cells)], names))
         except InputError as error:
             errors.append(error)
     if not readings:
@@ -71,13 +74,44 @@ def _read(text: str) -> Amplitudes:
     return plausible[0]
 
 
+def _first_data_line(lines: list[str]) -> int:
+    start = next((i for i, line in enumerate(lines) if line and _holds_data(line)), None)
+    if start is None:
+        raise InputError("It holds no amplitudes. Write one on each line, such as 0.5+0.5j.")
+    # A damaged first row is data too. Skipping it as a title would change the state.
+    delimiters = _DELIMITER.findall(lines[start])
+    while start and delimiters and _DELIMITER.findall(lines[start - 1]) == delimiters:
+        cells = _cells(lines[start - 1], ".")
+        if len(cells) != len(_cells(lines[start], ".")) or not any(map(_is_value, cells)):
+            break
+        if _is_pandas_header(lines[start - 1]):
+            break
+        start -= 1
+    return start
+
+
+def _is_value(cell: str) -> bool:
+    return bool(re.search("[0-9]", cell)) and (
+        parse_complex(cell) is not None or parse_bit_string(cell) is not None
+    )
+
+
+def _is_pandas_header(line: str) -> bool:
+    return line in (",0", ",0,1")
+
+
 def _holds_data(line: str) -> bool:
     cells = [cell for cell in _cells(line, ".") if cell]
-    return (
-        bool(cells)
-        and _NOT_A_TITLE.match(cells[0]) is not None
-        and (len(cells) == 1 or not all(re.fullmatch(r"[A-Za-z_]{2,}", cell) for cell in cells[1:]))
-    )
+    if not cells or not _NOT_A_TITLE.match(cells[0]) or _is_pandas_header(line):
+        return False
+    words = [cell for cell in cells[1:] if re.fullmatch(r"(?i)(?!nan$|inf$)[a-z_]+", cell)]
+    return not words or len(words) < len(cells) - 1
+
+
+def _names(header: str, first_row: str) -> list[str]:
+    delimited = _DELIMITER.search(header) or _DELIMITER.search(first_row)
+    cells = _DELIMITER.split(header) if delimited else header.split()
+    return [name for cell in cells if (name := cell.strip(" #%/\"'"))]
 
 
 def _cells(line: str, decimal_mark: str) -> list[str]:
@@ -85,96 +119,11 @@ def _cells(line: str, decimal_mark: str) -> list[str]:
     line = _IMAGINARY_PART.sub(r"\1", re.sub(r" {2,}", " ", line.replace(decimal_mark, ".")))
     line = re.sub(r"(?<=[0-9.]) ?\*? ?(?=(?:im|[ijI])\b)", "", line)
     line = re.sub(r"\s\|\s|(?<=[0-9.\"])\|", ",", line)
-    line = re.sub("[\"'‘’“”()]", "", line).strip(" ")
+    line = _DECORATION.sub(r"\1", line).strip(" ")
     cells = re.split(r" ?[,;:\t] ?| ", line)
     while cells and not cells[-1]:
         cells.pop()
     return cells
-
-
-def _table(rows: list[_Row], header: str) -> Amplitudes:
-    while not any(row.cells[0] for row in rows):
-        rows = [_Row(row.line, row.cells[1:]) for row in rows]
-    width = len(rows[0].cells)
-    for row in rows:
-        if len(row.cells) != width:
-            raise InputError(
-                f"Line {row.line} has {len(row.cells)} value(s), but line {rows[0].line} has "
-                f"{width}. Write one amplitude on each line."
-            )
-    names = [cell.lower() for cell in _cells(header, ".") if cell]
-    names = names if len(names) in (width, width - 1) else []
-    if found := next((name for name in names if _OTHER_QUANTITY.match(name)), None):
-        raise InputError(
-            f"The column {show(found)} does not hold amplitudes. Give them as complex numbers, "
-            "or as real and imaginary parts."
-        )
-    if len(rows) == 1 and not (width in (2, 3) and _is_label(rows[0].cells[0], width)):
-        return [_pair(rows[0].line, [cell]) for cell in rows[0].cells]
-    if len(names) >= 2 and names[-2].startswith("im") and names[-1].startswith("re"):
-        rows = [_Row(line, [*cells[:-2], cells[-1], cells[-2]]) for line, cells in rows]
-        return _columns(rows, labelled=width == 3)
-    if len(names) >= 2 and names[-2].startswith("re") and names[-1].startswith("im"):
-        return _columns(rows, labelled=width == 3)
-    return _columns(rows, labelled=width == 3 or (width == 2 and _starts_with_labels(rows)))
-
-
-def _columns(rows: list[_Row], *, labelled: bool) -> Amplitudes:
-    if len(rows[0].cells) > 3:
-        raise InputError(
-            f"Line {rows[0].line} has {len(rows[0].cells)} values. A line holds one amplitude: at "
-            "most a bit string, a real part and an imaginary part."
-        )
-    pairs = [_pair(row.line, row.cells[labelled:]) for row in rows]
-    labels = [row.cells[0] for row in rows]
-    if not labelled or _counts_rows(labels):
-        return pairs
-    amplitudes: dict[str, list[float]] = {}
-    longest = max(len(parse_bit_string(label) or "") for label in labels)
-    for row, pair in zip(rows, pairs, strict=True):
-        bits = parse_bit_string(row.cells[0])
-        if bits is None:
-            raise InputError(f"Line {row.line} starts with {show(row.cells[0])}, not a bit string.")
-        if len(bits) != longest and len(rows) != 2**longest:
-            raise InputError(
-                f"The bit string {show(bits)} on line {row.line} is shorter than others, so the "
-                "number of qubits is ambiguous. If a spreadsheet dropped its leading zeros, "
-                "format the column as text."
-            )
-        if amplitudes.setdefault(bits.zfill(longest), pair) is not pair:
-            raise InputError(f"Line {row.line} repeats the bit string {show(bits)}.")
-    return amplitudes
-
-
-def _is_label(cell: str, width: int) -> bool:
-    return parse_bit_string(cell) is not None and (len(cell) > 1 or width == 3)
-
-
-def _counts_rows(labels: list[str]) -> bool:
-    """Whether these are row numbers, from 0 as pandas writes them or from 1 as R does."""
-    return len(labels) > 1 and any(
-        labels == [str(first + i) for i in range(len(labels))] for first in (0, 1)
-    )
-
-
-def _starts_with_labels(rows: list[_Row]) -> bool:
-    """Tell "label, amplitude" from "real, imaginary"."""
-    labels = [row.cells[0] for row in rows]
-    if _counts_rows(labels) or sorted(labels) == ["0", "1"]:
-        # With a 1 among the real parts, a state has nothing in its second column.
-        return len(rows) > 2 or any(parse_complex(row.cells[1]) for row in rows)
-    return any(_is_label(label, 2) for label in labels)
-
-
-def _pair(line: int, cells: list[str]) -> list[float]:
-    parts = []
-    for cell in cells:
-        value = parse_complex(cell)
-        if value is None or not cmath.isfinite(value) or (len(cells) == 2 and value.imag):
-            wanted = "real number" if len(cells) == 2 else "number such as 0.5 or 0.5+0.5j"
-            raise InputError(f"Line {line} has {show(cell)} in place of a finite {wanted}.")
-        parts.append(value)
-    return [parts[0].real, parts[1].real if len(parts) == 2 else parts[0].imag]
 
 
 def _is_state(amplitudes: Amplitudes) -> bool:

@@ -35,7 +35,8 @@ def parse_complex(text: str) -> complex | None:
     if len(text) > 200:
         return None
     text = " ".join(text.lower().replace("−", "-").split())
-    if text.startswith("(") and text.endswith(")"):
+    # Python brackets complex numbers. A spreadsheet brackets real ones, to mean a minus sign.
+    if text.startswith("(") and text.endswith(")") and re.search("[ij]", text):
         text = text[1:-1].strip()
     match = _COMPLEX.fullmatch(re.sub(r" ?([-+]) ?", r"\1", text).replace("+-", "-"))
     if not text or match is None:
@@ -91,8 +92,9 @@ def array_as_json(array: np.ndarray[Any, Any]) -> list[list[float]] | dict[str, 
     if len(vector) <= MAX_AMPLITUDES:
         return [pair(index) for index in range(len(vector))]
     magnitudes = np.abs(vector)
-    # Written so that a NaN is kept, and then refused by name.
-    present = np.flatnonzero(~(magnitudes <= 1e-12 * np.nanmax(magnitudes)))
+    largest = int(magnitudes.argmax())
+    pair(largest)  # Refuses a NaN or an infinity by name.
+    present = np.union1d(np.flatnonzero(magnitudes > 1e-12 * magnitudes[largest]), [largest])
     _check_count(len(present))
     return {f"{index:0{num_qubits}b}": pair(index) for index in present.tolist()}
 

@@ -78,9 +78,8 @@ def _simulate_densely(circuit: QuantumCircuit) -> SparseVector:
     n = circuit.num_qubits
     state = np.zeros((2,) * n, np.complex128)
     state.flat[0] = 1
-    axes = list(
-        reversed(range(n))
-    )  # The qubit on each axis; each gate brings its own to the front.
+    # The qubit on each axis. Each gate brings its own to the front.
+    axes = list(reversed(range(n)))
     for gate in _gates(circuit, range(n)):
         moved = [*reversed(gate.qubits), *(qubit for qubit in axes if qubit not in gate.qubits)]
         state = state.transpose([axes.index(qubit) for qubit in moved])
