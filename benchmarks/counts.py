@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from oasis_dfe.counts.analysis import analyze_counts, require_determined
+from oasis_dfe.counts.fixed_design import analyze_counts, require_determined
 from oasis_dfe.counts.parse import parse_counts, parse_readout
 from oasis_dfe.targets.states import BellPairs, GhzState, WState
 from tests.counts import lab

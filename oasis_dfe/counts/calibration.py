@@ -1,6 +1,7 @@
 """Independent readout errors, and the doubt that measuring them leaves."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,15 @@ class Calibration:
     def signs(self) -> FloatArray:
         """By qubit and bit read, a value whose mean is the qubit's true ±1 eigenvalue."""
         return corrected_signs(invert_readout(self.flips))
+
+    def to_json(self) -> list[Any]:
+        """As the field `readout`."""
+        if self.shots is None:
+            return list(self.flips.tolist())
+        wrong = (self.flips * self.shots).round().astype(np.int64)
+        right = self.shots.astype(np.int64) - wrong
+        tables = np.stack([right[:, 0], wrong[:, 0], wrong[:, 1], right[:, 1]], axis=1)
+        return list(tables.reshape(-1, 2, 2).tolist())
 
     def spread(self, gradient: FloatArray) -> Spread:
         """The sampling error it adds, to first order, given an estimate's gradient in `signs`."""

@@ -1,17 +1,19 @@
 """Numbers and outcomes as spreadsheets write them."""
 
+import json
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from oasis_dfe.errors import InputError
 
-_SPREADSHEET_DIGITS = 15
+SPREADSHEET_DIGITS = 15
 _GROUPED = r"[1-9]\d{0,2}(?:[%s ']\d{3})+"
 _NUMBERS = {
     decimal: re.compile(
         rf"\+?(?:(?:{_GROUPED % group}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+)"
-        r"(?:[eE][-+]?\d{1,2})? ?%?"
+        r"(?:[eE](?:\+?\d{1,2}|-\d{1,3}))? ?%?"
     )
     for decimal, group in (".,", ",.")
 }
@@ -74,6 +76,27 @@ def _read(text: str, decimal: str) -> float | None:
     return int(value) if value.is_integer() else value
 
 
+def spell_value(value: Any) -> str:
+    """A number or nested lists of them, with no comma, so that a spreadsheet keeps it whole."""
+    return json.dumps(value, separators=(" ", ":"))
+
+
+def read_value(cell: Cell, name: str) -> Any:
+    """What `spell_value` wrote, or the same with commas.
+
+    >>> read_value(Cell("Line 1", "[[0.01 0.02], [0.03,0.04]]"), "readout")
+    [[0.01, 0.02], [0.03, 0.04]]
+    """
+    try:
+        return json.loads(re.sub(r"(?<=[\d\]]) +(?=[-\d\[])", ",", cell.text))
+    except (ValueError, RecursionError):
+        raise InputError(
+            f"{cell.place} gives the {name} as {cell.text!r:.80}. Write a number such as 0.02, or "
+            "lists of them in square brackets.",
+            field="counts",
+        ) from None
+
+
 def bare_outcome(text: str) -> str:
     """Without the marks that keep a cell as text, a ket's brackets or a float's `.0`.
 
@@ -119,8 +142,8 @@ def read_outcome_cells(cells: Sequence[Cell], settings: Sequence[str]) -> list[s
 def _doubt_about_zeros(outcome: str, setting: str, longest: int, any_full: bool) -> str | None:
     if outcome.startswith("0") and outcome != "0":
         return "then it would not start with 0"
-    if len(setting) > _SPREADSHEET_DIGITS:
-        return f"a spreadsheet also turns every digit after the {_SPREADSHEET_DIGITS}th into 0"
+    if len(setting) > SPREADSHEET_DIGITS:
+        return f"a spreadsheet also turns every digit after the {SPREADSHEET_DIGITS}th into 0"
     if outcome == "0":
         return None
     if "I" in setting and longest <= len(setting) - setting.count("I"):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from oasis_dfe.arrays import ByteArray, FloatArray, IntArray
-from oasis_dfe.settings import format_settings
+from oasis_dfe.settings import format_outcomes, format_settings
 
 BIT_ORDERS = ("qiskit", "q0-first")
 
@@ -48,6 +48,15 @@ class MeasuredCounts:
     def frequencies(self) -> FloatArray:
         """Each row's share of its setting's shots."""
         return self.counts / self.design.shots[self.row_settings]
+
+    def to_json(self) -> dict[str, dict[str, float]]:
+        """In Qiskit's order and plain spelling, whatever form they came in."""
+        settings = format_settings(self.design.settings)
+        counts: dict[str, dict[str, float]] = {setting: {} for setting in settings}
+        rows = self.row_settings.tolist(), format_outcomes(self.outcomes), self.counts.tolist()
+        for setting, outcome, count in zip(*rows, strict=True):
+            counts[settings[setting]][outcome] = count
+        return counts
 
     def rows_of(self, setting: int) -> slice:
         return slice(*np.searchsorted(self.row_settings, [setting, setting + 1]))

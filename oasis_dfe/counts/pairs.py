@@ -51,5 +51,6 @@ class PairWeights(Weights):
         weights = self._weights[counts.row_settings] * counts.frequencies[:, None]
         return sum_by_bit(counts.outcomes, partners * weights.repeat(2, axis=1))
 
-    def gain(self, signs: FloatArray) -> float:
+    @staticmethod
+    def gain(signs: FloatArray) -> float:
         return float(np.abs(signs).max(axis=1).reshape(-1, 2).prod(axis=1).max())

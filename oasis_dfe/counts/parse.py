@@ -64,7 +64,7 @@ def parse_counts(
 
 
 def parse_readout(readout: Any, num_qubits: int, *, bit_order: str = "qiskit") -> Calibration:
-    """Read flip probabilities, or histograms by the bit string that was prepared.
+    """Read flip probabilities, histograms by the bit string prepared, or a table for each qubit.
 
     >>> parse_readout([[0.01, 0.03], [0.02, 0.05]], 2).flips.tolist()
     [[0.01, 0.03], [0.02, 0.05]]
@@ -75,6 +75,8 @@ def parse_readout(readout: Any, num_qubits: int, *, bit_order: str = "qiskit") -
     if isinstance(readout, Mapping) and readout:
         return _measured_calibration(readout, num_qubits, bit_order)
     listed = readout.tolist() if isinstance(readout, np.ndarray) else readout
+    if _are_tables(listed, num_qubits):
+        return _tabled_calibration(listed)
     return Calibration(flips=_stated_flips(listed, num_qubits))
 
 
@@ -127,7 +129,30 @@ def _shots_by_setting(shots: Any, names: Sequence[str]) -> dict[str, int]:
 
 
 def _are_numbers(value: Any, length: int) -> bool:
-    return isinstance(value, list | tuple) and len(value) == length and all(map(is_number, value))
+    return _is_list(value, length) and all(map(is_number, value))
+
+
+def _is_list(value: Any, length: int) -> bool:
+    return isinstance(value, list | tuple) and len(value) == length
+
+
+def _are_tables(readout: Any, num_qubits: int) -> bool:
+    return _is_list(readout, num_qubits) and all(
+        _is_list(table, 2) and all(_are_numbers(row, 2) for row in table) for table in readout
+    )
+
+
+def _tabled_calibration(tables: Any) -> Calibration:
+    for qubit, table in enumerate(tables):
+        if not all(0 <= count <= MAX_COUNT and count % 1 == 0 for row in table for count in row):
+            raise InputError(
+                f"Qubit {qubit} has the table {table!r:.80}. A table holds counts, by the bit "
+                "prepared and the bit read. Tools transpose matrices of probabilities "
+                "differently, so give those as a pair [P(1|0), P(0|1)] for each qubit.",
+                field="readout",
+            )
+    counts = np.array(tables, np.float64)
+    return _calibration(flipped=counts[:, [0, 1], [1, 0]], shots=counts.sum(axis=2))
 
 
 def _stated_flips(readout: Any, num_qubits: int) -> FloatArray:
@@ -140,8 +165,7 @@ def _stated_flips(readout: Any, num_qubits: int) -> FloatArray:
     is_shared = is_number(readout) or _are_numbers(readout, 2)
     entries = [readout] * num_qubits if is_shared else readout
     if not (
-        isinstance(entries, list | tuple)
-        and len(entries) == num_qubits
+        _is_list(entries, num_qubits)
         and all(is_number(entry) or _are_numbers(entry, 2) for entry in entries)
     ):
         raise InputError(
@@ -163,7 +187,7 @@ def _stated_flips(readout: Any, num_qubits: int) -> FloatArray:
 def _measured_calibration(
     readout: Mapping[Any, Any], num_qubits: int, bit_order: str
 ) -> Calibration:
-    values = [read_histogram(key, value, None, "readout") for key, value in readout.items()]
+    values = [read_histogram(str(key), value, None, "readout") for key, value in readout.items()]
     names = [_UNIFORM_STATES.get(str(key).lower(), "") * num_qubits or key for key in readout]
     for name in names:
         if str(name).isalpha():
@@ -179,6 +203,10 @@ def _measured_calibration(
     truth = prepared[groups]
     shots = np.stack([counts @ (truth == bit) for bit in (0, 1)], axis=1)
     flipped = np.stack([counts @ ((truth == bit) & (outcomes != bit)) for bit in (0, 1)], axis=1)
+    return _calibration(flipped=flipped, shots=shots)
+
+
+def _calibration(*, flipped: FloatArray, shots: FloatArray) -> Calibration:
     for qubit, bit in np.argwhere(shots == 0)[:1]:
         raise InputError(
             f"The calibration has no shot with qubit {qubit} prepared in {bit}. Give counts for "

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from oasis_dfe.arrays import Json
-from oasis_dfe.counts.cells import Cell, read_numbers, read_outcome_cells
+from oasis_dfe.counts.cells import Cell, read_numbers, read_outcome_cells, read_value
+from oasis_dfe.counts.histograms import PROBABILITY_SLACK
 from oasis_dfe.errors import InputError
 
 _NAMES = {
@@ -13,12 +14,14 @@ _NAMES = {
     "measurementsetting observable",
     "outcome": "outcome outcomes bitstring bitstrings bits result",
     "count": "count counts frequency occurrences",
-    "probability": "probability probabilities prob",
+    "probability": "probability probabilities prob percent percentage",
     "shots": "shots total totalshots numshots nshots sum",
-    "bit_order": "bitorder",
+    "bit_order": "bitorder qubitorder endian endianness",
 }
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
-_REPEAT_MARKERS = re.compile(r"|(run|batch|rep|repeat|repetition|job|shot|row)?(id|index)?|time\w*")
+_REPEAT_MARKERS = re.compile(
+    r"|(run|batch|draw|rep|repeat|repetition|job|shot|row)?(id|index)?|time\w*"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +30,8 @@ class Record:
     """By role: "setting", and any of "outcome" with "count", "shots" and "bit_order"."""
     others: dict[str, str] = field(default_factory=dict)
     """The columns that have no role."""
+    is_probability: bool = False
+    """Its column is named so, and whole numbers there are percentages, never counts."""
 
 
 def plain_name(text: str) -> str:
@@ -34,11 +39,11 @@ def plain_name(text: str) -> str:
 
 
 def column_role(name: str) -> str | None:
-    return _ROLES.get(plain_name(name))
+    return "probability" if name.strip() == "%" else _ROLES.get(plain_name(name))
 
 
 def collect_records(records: Sequence[Record], declared: Sequence[tuple[str, Cell]] = ()) -> Json:
-    """`declared` holds the "shots" and "bit_order" that the file states outside its rows."""
+    """`declared` holds the fields that the file states outside its rows."""
     rows = [record for record in records if "count" in record.cells]
     if not rows:
         raise InputError("The file has no rows of counts.", field="counts")
@@ -50,8 +55,14 @@ def collect_records(records: Sequence[Record], declared: Sequence[tuple[str, Cel
     for row, setting, outcome, value in zip(rows, settings, outcomes, values, strict=True):
         _require_same_experiment(first_rows.setdefault((setting, outcome), row), row)
         counts[setting][outcome] = counts[setting].get(outcome, 0) + value
+    for setting, row in dict(zip(settings, rows, strict=True)).items():
+        if row.is_probability:
+            counts[setting] = _as_probabilities(setting, counts[setting])
 
     fields: Json = {"counts": counts}
+    for name in ("readout", "confidence"):
+        if cells := [cell for role, cell in declared if role == name]:
+            fields[name] = read_value(_agreed(name, cells), name)
     orders = [cell for role, cell in declared if role == "bit_order"]
     orders += [record.cells["bit_order"] for record in records if "bit_order" in record.cells]
     if orders := [Cell(cell.place, cell.text.lower()) for cell in orders if cell.text]:
@@ -61,7 +72,38 @@ def collect_records(records: Sequence[Record], declared: Sequence[tuple[str, Cel
         fields["shots"] = shots
     elif stated and not all(_is_counted(histogram) for histogram in counts.values()):
         fields["shots"] = _read_shots(_agreed("shots", stated))
+    elif len(stated) == 1 and re.fullmatch(r"\d[\d.,' ]*", stated[0].text):
+        _require_stated_shots(stated[0], counts)
     return fields
+
+
+def _as_probabilities(setting: str, histogram: dict[str, float]) -> dict[str, float]:
+    total = sum(histogram.values())
+    for scale in (1, 100):
+        if abs(total / scale - 1) <= PROBABILITY_SLACK:
+            return {outcome: value / scale for outcome, value in histogram.items()}
+    raise InputError(
+        f"The probabilities of {setting:.80} sum to {total:.6g}, which is neither 1 nor 100. Add "
+        "the missing rows, or name the column count if it holds counts.",
+        field="counts",
+    )
+
+
+def _require_stated_shots(cell: Cell, counts: dict[str, dict[str, float]]) -> None:
+    """The number may be that of all settings together, or that of each run of a setting."""
+    number = _read_shots(cell)
+    totals = {setting: sum(histogram.values()) for setting, histogram in counts.items()}
+    for setting, total in totals.items():
+        if number != sum(totals.values()) and (not number or total % number):
+            raise _shots_mismatch(cell, setting, total)
+
+
+def _shots_mismatch(cell: Cell, setting: str, total: float) -> InputError:
+    return InputError(
+        f"{cell.place} gives {setting:.80} {cell.text:.80} shots, but its counts sum to "
+        f"{total:,.0f}. Add the missing rows, write percentages with %, or leave out the shots.",
+        field="counts",
+    )
 
 
 def _setting(record: Record) -> str:
@@ -86,8 +128,9 @@ def _require_same_experiment(first: Record, repeat: Record) -> None:
         if text != first.others.get(name) and not _REPEAT_MARKERS.fullmatch(plain_name(name)):
             raise InputError(
                 f"{repeat.cells['count'].place} repeats the setting and outcome of "
-                f"{first.cells['count'].place.lower()}, with {text!r:.80} in the column {name!r:.80}. Keep "
-                "one experiment in a file, or remove that column to have the rows added up.",
+                f"{first.cells['count'].place.lower()}, with {text!r:.80} in the column "
+                f"{name!r:.80}. Keep one experiment in a file, or remove that column to have the "
+                "rows added up.",
                 field="counts",
             )
 
@@ -124,12 +167,7 @@ def _shots_by_setting(
             continue  # Runs of several sizes.
         number = _read_shots(_agreed(f"shots of {setting}", cells))
         if is_counted and (not number or total % number):
-            raise InputError(
-                f"{cells[0].place} gives {setting} {cells[0].text:.80} shots, but its counts "
-                f"sum to {total:,.0f}. Add the missing rows, write percentages with %, or remove "
-                "the column of shots.",
-                field="counts",
-            )
+            raise _shots_mismatch(cells[0], setting, total)
         # A column of totals beside probabilities holds about 1, which is no shot count.
         if not is_counted and number >= 2:
             shots[setting] = number

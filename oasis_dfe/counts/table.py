@@ -17,8 +17,12 @@ _BESIDE_GRID = ("shots", "bit_order")
 _REMARKS = re.compile(r"(remark|note|comment)s?|index|id|run|date|time\w*")
 _SETTING = re.compile(r"[XYZI][XYZI ]*", re.IGNORECASE)
 _DECLARATION = re.compile(
-    r"\W*(bit[-_ ]?order|shots)[\s\"]*[:=,;\t|][\s\"]*(\S.*?)[\s\",;|]*", re.I
+    r"\W{0,9}((?:qu)?bit[-_ ]?order|endian(?:ness)?|shots|readout|confidence)"
+    r"[\s\"]*[:=,;\t|][\s\",;|]*(\S.*)",
+    re.IGNORECASE,
 )
+_ABOUT_ORDER = re.compile(r"endian|bit[-_ ]?order|q(ubit)? ?0\W+(is )?(first|left)|\b[lm]sb", re.I)
+_SPREADSHEET_ERROR = re.compile(r"#(#*|N/?[AV]|[A-Z/0]+[!?])")
 
 
 @dataclass(frozen=True)
@@ -54,20 +58,32 @@ def read_table(text: str) -> Json:
         )
     records: list[Record] = []
     declared: list[tuple[str, Cell]] = []
+    remarks: list[Cell] = []
     for row in _rows(text, delimiter):
         if row.texts == layout.header:
             continue
         is_body = row.line >= layout.first_line
-        match = _DECLARATION.fullmatch(delimiter.join(row.texts))
+        whole = delimiter.join(row.texts)
+        match = _DECLARATION.match(whole)
         if match and not (is_body and layout.grid and column_role(row.texts[0]) == "shots"):
-            declared.append((column_role(match[1]) or "", Cell(f"Line {row.line}", match[2])))
+            value = Cell(f"Line {row.line}", match[2].rstrip(' ",;|'))
+            declared.append((column_role(match[1]) or match[1].lower(), value))
         elif is_body and not _is_note(row):
             records.extend(_records(row, layout))
+        elif _ABOUT_ORDER.search(whole):
+            remarks.append(Cell(f"Line {row.line}", whole))
+    if remarks and "bit_order" not in {*dict(declared), *layout.columns}:
+        raise InputError(
+            f"{remarks[0].place} speaks of the order of the bits: {remarks[0].text!r:.80}. Tools "
+            "name the orders differently, so add the line '# bit_order: qiskit' (qubit 0 is the "
+            "rightmost character) or '# bit_order: q0-first'.",
+            field="bit_order",
+        )
     return collect_records(_without_blanks(records) if layout.grid else records, declared)
 
 
 def _without_blanks(records: list[Record]) -> list[Record]:
-    """A grid may leave zeros blank. If it also writes zeros out, a blank is a count that is lost."""
+    """A grid may leave zeros blank. If it also writes zeros out, a blank is a lost count."""
     texts = [record.cells["count"].text if "count" in record.cells else None for record in records]
     if "0" in texts:
         return records
@@ -101,7 +117,8 @@ def _is_note(row: _Row) -> bool:
         _is_setting(first_word) or is_outcome(first_word) or filled[0][-1].isdigit()
     )
     is_total = any(plain_name(text) in ("total", "sum", "grandtotal") for text in filled[:2])
-    return is_caption or is_total or filled[0].startswith("#")
+    is_lost_cell = len(filled) > 1 and _SPREADSHEET_ERROR.fullmatch(filled[0])
+    return is_caption or is_total or (filled[0].startswith("#") and not is_lost_cell)
 
 
 def _find_layout(rows: Iterator[_Row]) -> _Layout | None:
@@ -194,7 +211,8 @@ def _records(row: _Row, layout: _Layout) -> Iterator[Record]:
             for index, name in enumerate(layout.header)
             if index not in layout.columns.values()
         }
-        yield Record(cells=cells, others=others)
+        is_probability = column_role(layout.header[layout.columns["count"]]) == "probability"
+        yield Record(cells=cells, others=others, is_probability=is_probability)
     elif "setting" in cells:
         yield from _grid_records(row, layout, cells, "outcome")
     elif column_role(cells["outcome"].text) == "shots":

@@ -48,7 +48,17 @@ class Weights(ABC):
     def gradient(self, counts: MeasuredCounts, signs: FloatArray) -> FloatArray:
         """Of the estimate, in `signs`."""
 
-    def gain(self, signs: FloatArray) -> float:
+    @classmethod
+    def require_correctable(cls, readout: Calibration) -> None:
+        if cls.gain(readout.signs) > _MAX_GAIN / 2:
+            raise LimitError(
+                f"Correcting {len(readout.flips)} qubits with flip probabilities this high would "
+                "drown the estimate in noise. Leave out `readout`.",
+                field="readout",
+            )
+
+    @staticmethod
+    def gain(signs: FloatArray) -> float:
         """The most that substituting `signs` can stretch the range of scores."""
         return float(np.exp(min(np.log(np.abs(signs).max(axis=1)).sum(), np.log(_MAX_GAIN))))
 
@@ -56,15 +66,8 @@ class Weights(ABC):
         self, counts: MeasuredCounts, confidence: float, readout: Calibration | None = None
     ) -> Estimate:
         signs = readout.signs if readout else ideal_signs(counts.design.num_qubits)
-        gain = self.gain(signs)
-        if gain > _MAX_GAIN / 2:
-            raise LimitError(
-                f"Correcting {len(signs)} qubits with flip probabilities this high would drown "
-                "the estimate in noise. Leave out `readout`.",
-                field="readout",
-            )
         raw = self.strata
-        stretch = (gain - 1) * (raw.high - raw.low) / 2
+        stretch = (self.gain(signs) - 1) * (raw.high - raw.low) / 2
         strata = Strata(
             shots=raw.shots, low=raw.low - stretch, high=raw.high + stretch, expected=raw.expected
         )

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from oasis_dfe.counts.analysis import weights_for
 from oasis_dfe.counts.calibration import Calibration, ideal_signs
+from oasis_dfe.counts.fixed_design import weights_for
 from oasis_dfe.counts.interval import make_estimate, stratified_spread
 from tests.counts import lab
 

@@ -16,6 +16,12 @@ from qiskit.quantum_info import (
 from oasis_dfe.counts.parse import parse_counts
 from oasis_dfe.targets.states import DenseState, StabilizerState
 
+BELL = {
+    "XX": {"00": 470, "11": 476, "01": 40, "10": 38},
+    "YY": {"00": 41, "11": 40, "01": 470, "10": 473},
+    "ZZ": {"00": 480, "11": 476, "01": 30, "10": 38},
+}
+BELL_FIDELITY = (946 - 81 + 956) / 2048
 PAULIS = {letter: Pauli(letter).to_matrix() for letter in "IXYZ"}
 # The rows are the conjugated +1 and −1 eigenvectors. A qubit marked I is read along a skew axis.
 ROTATIONS = {
@@ -119,3 +125,20 @@ def every_outcome(shots):
     """Counts with these shots by setting, and a row for each outcome in numerical order."""
     n = len(next(iter(shots)))
     return parse_counts(dict.fromkeys(shots, histogram(np.full(2**n, 0.5**n))), n, shots=shots)
+
+
+def reverse(histograms):
+    """In q0-first order."""
+    return {
+        name[::-1]: {bits[::-1]: count for bits, count in histogram.items()}
+        for name, histogram in histograms.items()
+    }
+
+
+def as_csv(histograms, delimiter=",", values="count"):
+    rows = [(s, bits, str(count)) for s in histograms for bits, count in histograms[s].items()]
+    return "".join(delimiter.join(row) + "\n" for row in [("setting", "outcome", values), *rows])
+
+
+def spec(state):
+    return {"kind": "statevector", "amplitudes": [[a.real, a.imag] for a in state.amplitudes()]}

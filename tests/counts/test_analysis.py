@@ -2,39 +2,14 @@
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit
-from qiskit.primitives import StatevectorSampler
-from qiskit.providers.basic_provider import BasicSimulator
-from qiskit.quantum_info import Statevector
 
-from oasis_dfe.counts.analysis import analyze, analyze_counts, require_determined
-from oasis_dfe.counts.parse import parse_counts, parse_readout
+from oasis_dfe.counts.analysis import analyze
+from oasis_dfe.counts.fixed_design import analyze_counts, require_determined
+from oasis_dfe.counts.parse import parse_counts
 from oasis_dfe.errors import InputError, LimitError
 from oasis_dfe.targets.states import BellPairs, GhzState, StabilizerState, WState
 from tests.counts import lab
-
-BELL = {
-    "XX": {"00": 470, "11": 476, "01": 40, "10": 38},
-    "YY": {"00": 41, "11": 40, "01": 470, "10": 473},
-    "ZZ": {"00": 480, "11": 476, "01": 30, "10": 38},
-}
-
-
-def in_basis(circuit, setting):
-    rotated = circuit.copy()
-    for qubit, letter in enumerate(reversed(setting)):
-        if letter == "Y":
-            rotated.sdg(qubit)
-        if letter != "Z":
-            rotated.h(qubit)
-    return rotated
-
-
-def reverse(histograms):
-    return {
-        name[::-1]: {bits[::-1]: count for bits, count in histogram.items()}
-        for name, histogram in histograms.items()
-    }
+from tests.counts.lab import BELL
 
 
 def refusal(state, settings, **options):
@@ -59,51 +34,12 @@ def test_bell_state():
     assert result.diagnosis.entangled
 
 
-def test_sign_of_y():
-    circuit = QuantumCircuit(1)
-    circuit.rx(2.0, 0)
-    counts = {}
-    for setting in "XYZ":
-        rotated = in_basis(circuit, setting)
-        rotated.measure_all()
-        run = StatevectorSampler(seed=1).run([rotated], shots=4000)
-        counts[setting] = run.result()[0].data.meas.get_counts()
-    assert analyze(circuit, counts).estimate.fidelity == pytest.approx(1, abs=0.02)
-    mirrored = analyze(Statevector(circuit).conjugate(), counts).estimate
-    assert mirrored.low < np.cos(2.0) ** 2 < mirrored.high
-
-
-@pytest.mark.parametrize("bit_order", ["qiskit", "q0-first"])
-def test_bit_order_with_x_on_qubit_0(bit_order):
-    spell = reverse if bit_order == "q0-first" else dict
-    counts = spell({"ZZ": {"01": 1000}})
-    assert analyze([0, 1, 0, 0], counts, bit_order=bit_order).estimate.fidelity == pytest.approx(1)
-    assert analyze([0, 0, 1, 0], counts, bit_order=bit_order).estimate.fidelity == pytest.approx(0)
-
-    # Qubit 0 reads 1 as 0 a fifth of the time, and qubit 1 reads 0 as 1 a tenth of the time.
-    misread = spell({"ZZ": {"01": 720, "00": 180, "11": 80, "10": 20}})
-    calibration = spell({"00": {"00": 900, "10": 100}, "11": {"11": 800, "10": 200}})
-    for readout in ([[0, 0.2], [0.1, 0]], calibration):
-        result = analyze([0, 1, 0, 0], misread, bit_order=bit_order, readout=readout)
-        assert result.estimate.fidelity == pytest.approx(0.72)
-        assert result.mitigated.fidelity == pytest.approx(1)
-
-
 def test_bit_order_applies_to_settings_and_not_to_the_target():
     state = lab.haar(3)
     rho = lab.noisy(state, 0.3)
-    counts = reverse(lab.exact(rho, lab.all_settings(3)))
+    counts = lab.reverse(lab.exact(rho, lab.all_settings(3)))
     result = analyze(state.amplitudes(), counts, shots=500, bit_order="q0-first")
     assert result.estimate.fidelity == pytest.approx(lab.fidelity(state, rho))
-
-
-def test_unused_classical_register():
-    circuit = QuantumCircuit(2, 2)
-    circuit.x(0)
-    circuit.measure_all()
-    counts = BasicSimulator().run(circuit, shots=100).result().get_counts()
-    assert list(counts) == ["01 00"]
-    assert analyze([0, 1, 0, 0], {"ZZ": counts}).estimate.fidelity == pytest.approx(1)
 
 
 @pytest.mark.parametrize("n", [2, 3, 5])
@@ -243,6 +179,5 @@ def test_limits_and_bad_options():
         analyze("ghz:2", BELL, confidence=95)
     assert error.value.field == "confidence"
     zeros = StabilizerState(tuple(f"+{'I' * k}Z{'I' * (99 - k)}" for k in range(100)))
-    counts = parse_counts({"Z" * 100: {"0" * 100: 5}}, 100)
     with pytest.raises(LimitError, match="drown"):
-        analyze_counts(zeros, counts, readout=parse_readout(0.44, 100))
+        analyze(zeros, {"Z" * 100: {"0" * 100: 5}}, readout=0.44)

@@ -41,8 +41,8 @@ SAME = {
     "settings across": "Counts\n,XZ,ZZ\n0,1480,\n1,20,7\n10,,993\nshots,1500,1000\n",
     "json": json.dumps(COUNTS),
     "json body": json.dumps({"counts": COUNTS, "backend": "lab", "shots": None}),
-    "repeated keys": '{"XZ": {"00": 1000, "00": 80}, "ZZ": {"01": 7, "10": 993},'
-    ' "XZ": {"00": 400, "01": 20}}',
+    "title in brackets": f"[Run 3]\n{LONG}",
+    "stated total": f"Shots: 2500\n{LONG}",
     "records": json.dumps([{"setting": s, "outcome": b, "count": c} for s, b, c in ROWS]),
     "json lines": "\n".join(json.dumps({"basis": s, "counts": h}) for s, h in COUNTS.items()),
 }
@@ -66,6 +66,7 @@ def test_encodings(tmp_path, encoding, text):
     [
         ("setting;outcome;probability;shots\nZ;0;0,875;1.024\nZ;1;0,125;1.024", {"Z": 1024}),
         ("# shots: 1024\nsetting,outcome,probability\nZ,0,87.5%\nZ,1,12.5 %", 1024),
+        ("setting,outcome,%,shots\nZ,0,87.5,1024\nZ,1,12.5,1024", {"Z": 1024}),
         ("setting,0,1,shots\nZ,.875,.125,1024", {"Z": 1024}),
         ("outcome,Z\n0,0.875\n1,0.125\nshots,1024", {"Z": 1024}),
         ('[{"setting": "Z", "counts": {"0": 0.875, "1": 0.125}, "shots": 1024}]', {"Z": 1024}),
@@ -80,6 +81,7 @@ def test_probabilities_with_shots(text, shots):
     [
         f"# bit_order: q0-first\n{LONG}",
         f"Bit order,q0-first,\n{LONG}",
+        f"# Qubit 0 is first\n# qubit order = q0-first\n{LONG}",
         json.dumps(COUNTS | {"bit_order": "q0-first"}),
         json.dumps({"counts": COUNTS, "bitOrder": "q0-first"}),
     ],
@@ -88,9 +90,17 @@ def test_a_stated_bit_order_is_kept(text):
     assert read_counts_text(text) == {"counts": COUNTS, "bit_order": "q0-first"}
 
 
-def test_an_export_comes_back_whole():
-    export = {"format": "oasis-counts", "target": {"kind": "ghz"}, "counts": COUNTS, "batches": []}
-    assert read_counts_text(json.dumps(export)) == export
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"# readout: [[0.01 0.02] [0.03 0.04]]\n# confidence: 0.9,,\n{LONG}",
+        f"# readout: [[0.01, 0.02], [0.03,0.04]]\nconfidence,0.9\n{LONG}",
+        json.dumps({"counts": COUNTS, "readout": [[0.01, 0.02], [0.03, 0.04]], "confidence": 0.9}),
+    ],
+)
+def test_a_stated_readout_and_confidence_are_kept(text):
+    stated = {"readout": [[0.01, 0.02], [0.03, 0.04]], "confidence": 0.9}
+    assert read_counts_text(text) == {"counts": COUNTS, **stated}
 
 
 @pytest.mark.parametrize(
@@ -128,6 +138,14 @@ def test_an_export_comes_back_whole():
         ('[{"00": 5}]', "needs a setting"),
         ('{"counts": {}, "endianness": "big"}', "could change the result"),
         ('{"counts": {}, "shots": 5, "shots": 6}', "given twice"),
+        ('{"Z": {"0": 5, "0": 6}}', "'0' is given twice"),
+        ('{"counts": {"Z": {"0": 5}}, "Counts": {"Z": {"1": 5}}}', "counts is given twice"),
+        ('[{"basis": "X", "setting": "Z", "counts": {"0": 5}}]', "could each hold the setting"),
+        (LONG.replace("XZ,01", "#N/A,01"), "Line 3 has '#N/A' where a setting"),
+        (f"# big-endian\n{LONG}", "Line 1 speaks of the order of the bits"),
+        (f"# shots: 1500\n{LONG}", "gives ZZ 1500 shots, but its counts sum to 1,000"),
+        (LONG.replace("count", "probability"), "neither 1 nor 100"),
+        (f"# readout: 0,02\n{LONG}", "Line 1 gives the readout as '0,02'"),
     ],
     ids=lambda value: value[:30],
 )
@@ -150,11 +168,19 @@ def test_readout_file(tmp_path, document):
     assert read_readout_file(tmp_path / "readout.json") == [[0.1, 0.2]]
 
 
-def test_analyze_takes_a_file_and_arguments_override_it(tmp_path):
+def test_analyze_takes_a_file_and_refuses_a_second_bit_order(tmp_path):
     path = tmp_path / "counts.csv"
     path.write_text(f"bit_order: q0-first\n{HEADER}ZZ,10,90\nZZ,00,10")
     assert analyze([0, 1, 0, 0], path).estimate.fidelity == pytest.approx(0.9)
-    assert analyze([0, 1, 0, 0], path, bit_order="qiskit").estimate.fidelity == pytest.approx(0)
+    with pytest.raises(InputError, match="as 'q0-first', but 'qiskit' was given"):
+        analyze([0, 1, 0, 0], path, bit_order="qiskit")
+
+
+def test_whole_percentages_are_not_taken_for_a_hundred_shots(tmp_path):
+    (path := tmp_path / "counts.csv").write_text("setting,outcome,percent\nZ,0,88\nZ,1,12")
+    with pytest.raises(InputError, match="number of shots behind them"):
+        analyze([1, 0], path)
+    assert analyze([1, 0], path, shots=5000).shots_used == 5000
 
 
 def test_reading_files_does_not_import_qiskit():

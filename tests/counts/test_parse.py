@@ -103,12 +103,15 @@ def test_bad_counts(counts, options, field, message):
             [[0.1, 0], [0, 0], [0, 0.2]],
         ),
         ({"010": {"010": 9, "011": 1}, "101": {"101": 4, "001": 1}}, [[0.1, 0], [0, 0], [0, 0.2]]),
+        ([[[9, 1], [0, 5]], [[7, 0], [0, 5]], [[9, 0], [1, 4]]], [[0.1, 0], [0, 0], [0, 0.2]]),
     ],
 )
 def test_readout_forms(readout, flips):
     calibration = parse_readout(readout, 3)
     assert calibration.flips.tolist() == flips
-    assert (calibration.shots is not None) == isinstance(readout, dict)
+    assert (calibration.shots is None) == (flips[1] != [0, 0])
+    again = parse_readout(calibration.to_json(), 3)
+    assert again.flips.tolist() == flips and np.array_equal(again.shots, calibration.shots)
 
 
 @pytest.mark.parametrize(
@@ -116,7 +119,9 @@ def test_readout_forms(readout, flips):
     [
         ([0.1, 0.2], "could be"),
         ([[0.1, 0.2]], "for each of the 2 qubits"),
-        ([[[0.9, 0.1], [0.2, 0.8]]] * 2, "a flip probability"),
+        ([[[0.9, 0.1], [0.2, 0.8]]] * 2, "Tools transpose"),
+        ([[[9, 1], [0, 0]]] * 2, "qubit 0 prepared in 1"),
+        ([[[9, -1], [0, 5]]] * 2, "A table holds counts"),
         ("0.1", "a flip probability"),
         (float("nan"), "between 0 and 1"),
         (0.98, "not fidelities"),

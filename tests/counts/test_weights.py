@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from oasis_dfe.counts.analysis import analyze_counts, weights_for
 from oasis_dfe.counts.calibration import Calibration, ideal_signs
 from oasis_dfe.counts.dense import PRIOR_DECAY, DenseWeights
+from oasis_dfe.counts.fixed_design import analyze_counts, weights_for
 from oasis_dfe.counts.parse import parse_counts
 from oasis_dfe.counts.stabilizer import StabilizerWeights
 from oasis_dfe.counts.w import WWeights

@@ -1,6 +1,7 @@
 """`oasis analyze`."""
 
 import json
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,19 +15,24 @@ from oasis_service.cli.common import (
     Normalize,
     TargetArgument,
     Url,
-    given,
     read_target,
-    read_text_file,
 )
 from oasis_service.cli.reports import follow
 from oasis_service.client import Client
 
 
-def _read_json(path: Path) -> Any:
+def _read_readout(text: str) -> Any:
+    from oasis_dfe.counts.files import read_readout_file
+
+    if not re.fullmatch(r"[\d.,eE\s\[\]+-]+", text):
+        return read_readout_file(text)
     try:
-        return json.loads(read_text_file(path))
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path} is not JSON: {error}.") from None
+        values = json.loads("[" + re.sub(r"(?<!\d)\.", "0.", text) + "]")
+    except (ValueError, RecursionError):
+        raise InputError(
+            f"--readout takes 0.02, 0.01,0.03, a JSON list or a JSON file, not {text!r:.80}."
+        ) from None
+    return values[0] if len(values) == 1 else values
 
 
 def analyze(
@@ -34,7 +40,9 @@ def analyze(
     file: Annotated[Path, Argument(help="Counts as JSON or CSV, or a job's export.")],
     bit_order: Annotated[str | None, Option(help="qiskit (the default) or q0-first.")] = None,
     shots: Annotated[int | None, Option(help="Shots a setting, for probabilities.")] = None,
-    readout: Annotated[Path | None, Option(help="A JSON file of readout calibration.")] = None,
+    readout: Annotated[
+        str | None, Option(help="Correct readout: P, or P(1|0),P(0|1), or a JSON file.")
+    ] = None,
     confidence: Annotated[float | None, Option(help="0.95 by default.")] = None,
     normalize: Normalize = False,
     label: Label = None,
@@ -43,16 +51,15 @@ def analyze(
     key: ApiKey = None,
 ) -> None:
     """Get a fidelity from counts that were measured elsewhere."""
+    from oasis_dfe.counts.fields import with_options
     from oasis_dfe.counts.files import read_counts_file
 
-    body = read_counts_file(file)
-    if bit_order is not None and body.get("bit_order", bit_order) != bit_order:
-        raise InputError(f"{file} says that its bit order is {body['bit_order']}, not {bit_order}.")
-    body |= given(
+    body = with_options(
+        read_counts_file(file),
         target=read_target(target, normalize=normalize),
         bit_order=bit_order,
         shots=shots,
-        readout=readout and _read_json(readout),
+        readout=None if readout is None else _read_readout(readout),
         confidence=confidence,
         label=label,
     )

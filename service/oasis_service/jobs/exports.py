@@ -4,18 +4,24 @@ import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.metadata import version
+from itertools import starmap
 from uuid import UUID
 
 from sqlalchemy import func, select
 
 from oasis_dfe.arrays import Json
 from oasis_dfe.batch import Batch, BatchResult
-from oasis_dfe.counts.export import Measured, export_batch, merge_counts
+from oasis_dfe.counts.export import (
+    EXPORT_FORMAT,
+    EXPORT_VERSION,
+    Measured,
+    export_batch,
+    merge_counts,
+)
+from oasis_dfe.counts.export_table import write_export_table, write_totals
 from oasis_dfe.run.options import RunOptions
-from oasis_dfe.settings import is_pauli
-from oasis_service.jobs.analyses import counts_as_read
+from oasis_service.jobs.analyses import analysis_json, analysis_table
 from oasis_service.jobs.queries import no_such_job
-from oasis_service.schemas.counts import EXPORT_FORMAT, AnalysisRequest
 from oasis_service.schemas.jobs import Job
 from oasis_service.services import Services
 from oasis_service.store.estimators import read_recipe
@@ -36,10 +42,10 @@ def export_json(services: Services, job_id: UUID, *, with_batches: bool) -> Iter
     """Errors are raised by this call, before the first piece is sent."""
     snapshot = _snapshot(services, job_id)
     if snapshot.options is None:
-        return iter([json.dumps(snapshot.request)])
+        return iter([json.dumps(analysis_json(snapshot.request, with_batches=with_batches))])
     head = {
         "format": EXPORT_FORMAT,
-        "version": 1,
+        "version": EXPORT_VERSION,
         **_describe_run(services, snapshot, RunOptions.from_json(snapshot.options)),
         "bit_order": "qiskit",
         "counts": merge_counts(_batches(services, snapshot)),
@@ -54,18 +60,16 @@ def export_json(services: Services, job_id: UUID, *, with_batches: bool) -> Iter
     return pieces() if with_batches else iter([json.dumps(head)])
 
 
-def export_csv(services: Services, job_id: UUID) -> Iterator[str]:
+def export_csv(services: Services, job_id: UUID, *, with_batches: bool) -> Iterator[str]:
     snapshot = _snapshot(services, job_id)
     if snapshot.options is None:
-        counts = counts_as_read(AnalysisRequest.model_validate(snapshot.request))
-    else:
-        counts = merge_counts(_batches(services, snapshot))
-    lines = (
-        f"{setting},{outcome},{count}\r\n"
-        for setting, histogram in counts.items()
-        for outcome, count in histogram.items()
+        return analysis_table(snapshot.request, snapshot.job.num_qubits, with_batches=with_batches)
+    if not with_batches:
+        return write_totals(merge_counts(_batches(services, snapshot)))
+    run = _describe_run(services, snapshot, RunOptions.from_json(snapshot.options))
+    return write_export_table(
+        run["provenance"], lambda: starmap(export_batch, _batches(services, snapshot))
     )
-    return iter(["setting,outcome,count\r\n", "".join(lines)])
 
 
 def _snapshot(services: Services, job_id: UUID) -> _Snapshot:
@@ -97,17 +101,18 @@ def _describe_run(services: Services, snapshot: _Snapshot, options: RunOptions) 
     job, request, schedule = snapshot.job, snapshot.request, options.schedule
     assert job.estimator_id is not None
     recipe = read_recipe(services.database, job.estimator_id)
-    axes = "pauli" if is_pauli(recipe.axes) else recipe.axes.tolist()
     provenance = {
         "software": f"oasis-dfe {version('oasis-dfe')}",
         "job": job.model_dump(mode="json"),
+        "job_id": str(job.id),
+        "num_qubits": job.num_qubits,
+        "fidelity": job.estimate and job.estimate.fidelity,
         "circuit": request.get("circuit"),
         "noise": request.get("noise"),
         "dynamical_decoupling": request["dynamical_decoupling"],
         "axes": recipe.axes.tolist(),
         "target_fingerprint": recipe.state.fingerprint(),
         "method": recipe.method,
-        "measurement": request["measurement"] if "target" in request else axes,
         "prior_noise": recipe.prior_noise,
         "seed": options.seed,
         "shots": options.shots,

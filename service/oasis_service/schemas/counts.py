@@ -2,59 +2,41 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
-from oasis_service.schemas.base import Count, Index, Name, OpenProbability, Request
-from oasis_service.schemas.estimators import MethodChoice
+from oasis_dfe.counts.export import EXPORT_FORMAT, ExportedBatch, Provenance
+from oasis_service.schemas.base import Count, Name, OpenProbability, Probability, Request
 from oasis_service.schemas.targets import TargetSpec
 
-EXPORT_FORMAT = "oasis-counts"
-
-
-class ExportedBatch(Request):
-    """One batch in the order of drawing, which the interval depends on."""
-
-    settings: list[str]
-    outcomes: list[str] = Field(description="For each draw, its bit strings, with spaces between.")
-    shots_per_draw: Count
-    round_sizes: list[Index] | None = None
-    calibration: list[list[list[Index]]] | None = None
-
-
-class Provenance(MethodChoice):
-    """What a replay needs. An export says more, for its human readers."""
-
-    model_config = ConfigDict(extra="allow")
-
-    target_fingerprint: Name
-    seed: Annotated[int, Field(ge=0, lt=2**63)]
-    shots: Count
-    shots_per_draw: Count | None = None
-    precision: OpenProbability | None = None
-    threshold: OpenProbability | None = None
-    epsilon: OpenProbability | None = None
-    delta: OpenProbability | None = None
-    confidence: OpenProbability
-    calibration_shots: Index = 0
+Histograms = dict[str, dict[str, float]]
+Flips = Probability | Annotated[list[Probability], Field(min_length=2, max_length=2)]
 
 
 class AnalysisRequest(Request):
     target: TargetSpec
-    counts: dict[str, dict[str, float]] = Field(
-        examples=[{"XX": {"00": 500, "11": 500}, "YY": {"01": 500, "10": 500}, "ZZ": {"00": 1000}}]
+    counts: Histograms | str = Field(
+        description="Histograms by setting, or the text of a CSV or JSON file.",
+        examples=[{"XX": {"00": 500, "11": 500}, "YY": {"01": 500, "10": 500}, "ZZ": {"00": 1000}}],
     )
-    bit_order: Literal["qiskit", "q0-first"] = "qiskit"
+    bit_order: Literal["qiskit", "q0-first"] | None = Field(
+        default=None, description="Of settings and bit strings; `qiskit` by default."
+    )
     shots: Count | dict[str, Count] | None = Field(
         default=None, description="Where `counts` holds probabilities: the shots of each setting."
     )
-    readout: Any = Field(default=None, description="Readout calibration.")
+    readout: Probability | list[Flips | list[list[float]]] | Histograms | None = Field(
+        default=None,
+        description="A flip probability or [P(1|0), P(0|1)]; a list with one of these, or a 2×2 "
+        "table of counts, for each qubit; or histograms by the state prepared.",
+        examples=[[[0.01, 0.03], [0.02, 0.05]]],
+    )
     confidence: OpenProbability | None = Field(default=None, description="0.95 by default.")
     label: Name | None = None
 
     format: Literal["oasis-counts"] | None = Field(
         default=None, description="This field and those after it come from a job's export."
     )
-    version: Annotated[int, Field(ge=1, le=1)] | None = None
+    version: Count | None = None
     provenance: Provenance | None = None
     batches: list[ExportedBatch] | None = None
 
@@ -64,5 +46,6 @@ class AnalysisRequest(Request):
         """A whole export may also be given as `counts`."""
         counts = body.get("counts") if isinstance(body, dict) else None
         if isinstance(counts, dict) and counts.get("format") == EXPORT_FORMAT:
-            return {**counts, **body, "counts": counts.get("counts")}
+            options = {name: value for name, value in body.items() if value is not None}
+            return {**counts, **options, "counts": counts.get("counts")}
         return body

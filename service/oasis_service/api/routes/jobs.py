@@ -21,12 +21,10 @@ from oasis_service.api.problems import documented
 from oasis_service.api.streams import LAST_EVENT_ID, JobStreams
 from oasis_service.jobs import queries
 from oasis_service.jobs.admission import draft_run, submit
-from oasis_service.jobs.analyses import draft_analysis
 from oasis_service.jobs.exports import export_csv, export_json
 from oasis_service.jobs.orders import resolve_order
 from oasis_service.jobs.plans import plan_order
 from oasis_service.schemas.base import Name, Page
-from oasis_service.schemas.counts import AnalysisRequest
 from oasis_service.schemas.jobs import Job, JobRequest, JobStatus, Plan, PlanRequest, TracePoint
 from oasis_service.store.tables import JobRow
 
@@ -71,20 +69,6 @@ def submit_job(
         services, caller.payer, body, key, lambda: draft_run(resolve_order(services, body))
     )
     return _accepted(response, job)
-
-
-@router.post("/analyses", status_code=202, responses=documented(413, 429))
-def submit_analysis(
-    body: AnalysisRequest,
-    caller: Submitter,
-    services: ServicesDep,
-    response: Response,
-    key: IdempotencyKey = None,
-) -> Job:
-    """A fidelity from counts that were measured elsewhere, or from a job's own export."""
-    return _accepted(
-        response, submit(services, caller.payer, body, key, partial(draft_analysis, body))
-    )
 
 
 @router.post("/plans", responses=documented(413))
@@ -172,10 +156,11 @@ def export_counts(
     format: Literal["json", "csv"] = "json",
     batches: Annotated[bool, Query(description="Include every shot, in order.")] = True,
 ) -> Response:
-    """The raw data and where it came from. `POST /v1/analyses` takes the JSON as it is."""
+    """The raw data and where it came from. `POST /v1/analyses` takes either format as it is."""
     row_id = parse_id(job_id, "job")
     headers = {"Content-Disposition": f'attachment; filename="oasis-{row_id}.{format}"'}
     if format == "csv":
-        return StreamingResponse(export_csv(services, row_id), 200, headers, "text/csv")
+        lines = export_csv(services, row_id, with_batches=batches)
+        return StreamingResponse(lines, 200, headers, "text/csv")
     pieces = export_json(services, row_id, with_batches=batches)
     return StreamingResponse(pieces, 200, headers, "application/json")

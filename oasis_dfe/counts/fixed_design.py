@@ -1,0 +1,112 @@
+"""A fidelity and its interval from Pauli counts whose settings and shots were fixed in advance."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from oasis_dfe.counts import dense
+from oasis_dfe.counts.calibration import Calibration
+from oasis_dfe.counts.histograms import is_number
+from oasis_dfe.counts.measured import MeasuredCounts
+from oasis_dfe.counts.pairs import PairWeights
+from oasis_dfe.counts.stabilizer import StabilizerWeights
+from oasis_dfe.counts.w import WWeights
+from oasis_dfe.counts.weights import Weights
+from oasis_dfe.errors import InputError
+from oasis_dfe.settings import IGNORED, PAULI_AXES
+from oasis_dfe.statistics.diagnosis import Diagnosis, diagnose
+from oasis_dfe.statistics.estimate import Estimate
+from oasis_dfe.statistics.tally import tally_shots
+from oasis_dfe.targets.states import BellPairs, State, WState
+
+METHOD = "fixed-design"
+_MOST_NAMED = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis:
+    estimate: Estimate
+    mitigated: Estimate | None
+    """Corrected for readout, if a calibration was given."""
+    diagnosis: Diagnosis | None
+    method: str
+    """`fixed-design`, or its job's method where an export was replayed."""
+    shots_used: int
+    settings_used: tuple[str, ...]
+    settings_unused: tuple[str, ...]
+    """Those that have no weight. Both lists are in the bit order of the counts."""
+    warnings: tuple[str, ...]
+
+
+def require_confidence(confidence: Any) -> float:
+    if not is_number(confidence) or not 0 < confidence < 1:
+        raise InputError(
+            f"confidence must lie between 0 and 1, such as 0.95, not {confidence!r:.80}.",
+            field="confidence",
+        )
+    return float(confidence)
+
+
+def require_determined(
+    state: State, counts: MeasuredCounts, readout: Calibration | None = None
+) -> None:
+    """Raise an `InputError` that names the missing settings, unless the fidelity follows."""
+    if counts.design.num_qubits != state.num_qubits:
+        raise InputError(
+            f"The counts are of {counts.design.num_qubits} qubits, but the target has "
+            f"{state.num_qubits}.",
+            field="counts",
+        )
+    weights_for(state).require_determined(state, counts.design)
+    if readout is not None:
+        weights_for(state).require_correctable(readout)
+
+
+def analyze_counts(
+    state: State,
+    counts: MeasuredCounts,
+    *,
+    readout: Calibration | None = None,
+    confidence: float = 0.95,
+) -> Analysis:
+    """For counts that `require_determined` accepts."""
+    design = counts.design
+    weights = weights_for(state)(state, design)
+    estimate = weights.estimate(counts, confidence)
+    reach = (weights.strata.high - weights.strata.low) / design.shots
+    is_used = reach > 1e-12 * reach.max()
+    unused = design.spell(design.settings[~is_used])
+    return Analysis(
+        estimate=estimate,
+        mitigated=weights.estimate(counts, confidence, readout) if readout else None,
+        diagnosis=_diagnose(state, counts, estimate),
+        method=METHOD,
+        shots_used=int(design.shots[is_used].sum()),
+        settings_used=tuple(design.spell(design.settings[is_used])),
+        settings_unused=tuple(unused),
+        warnings=(_name_unused(unused),) if unused else (),
+    )
+
+
+def _name_unused(settings: list[str]) -> str:
+    rest = len(settings) - _MOST_NAMED
+    named = ", ".join(settings[:_MOST_NAMED]) + (f" and {rest:,} more" if rest > 0 else "")
+    return f"Settings that carry no weight for this target: {named}."
+
+
+def weights_for(state: State) -> type[Weights]:
+    if isinstance(state, BellPairs):
+        return PairWeights
+    if state.stabilizer_generators() is not None:
+        return StabilizerWeights
+    if isinstance(state, WState) and state.num_qubits > dense.MAX_QUBITS:
+        return WWeights
+    return dense.DenseWeights
+
+
+def _diagnose(state: State, counts: MeasuredCounts, estimate: Estimate) -> Diagnosis | None:
+    # A job measures an ignored qubit along Z. Here its axis is unknown, so it gets no Pauli's code.
+    settings = np.where(counts.design.settings == IGNORED, len(PAULI_AXES), counts.design.settings)
+    rows, outcomes = settings[counts.row_settings], counts.outcomes[:, None]
+    return diagnose(state, tally_shots(state, rows, outcomes, repeats=counts.counts), estimate)
