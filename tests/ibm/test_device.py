@@ -215,5 +215,5 @@ def test_an_unknown_device_is_bad_input_but_an_outage_is_not(ibm, account):
 def test_a_notebook_checks_ghz_on_a_full_size_device(ibm):
     result = oasis_dfe.check("ghz:4", backend="ibm_fez", shots=2000, seed=1)
     assert result.estimate.low > 0.95
-    assert result.remote_job_ids == (ibm.jobs[0].id,)
+    assert result.ibm_job_ids == (ibm.jobs[0].id,)
     assert len(ibm.jobs) == 1

@@ -25,7 +25,7 @@ def check_one_small_job(backend):
         circuit, backend=backend, shots=2000, shots_per_draw=10, mitigate_readout=True, seed=1
     )
     print(result)
-    assert (len(result.remote_job_ids), result.shots_done) == (1, 2000)
+    assert (len(result.ibm_job_ids), result.shots_done) == (1, 2000)
     assert result.estimate.fidelity > 0.7
     assert result.mitigated.high > 0.8
 

@@ -1,0 +1,69 @@
+"""What IBM jobs are planned to cost, and whether waiting ones slow a simulation.
+
+It runs the whole service against the tests' loopback stand-in, and reaches nothing else.
+"""
+
+import statistics
+import tempfile
+import time
+from pathlib import Path
+
+from tests.ibm import guard
+from tests.ibm.stand_in import DEVICE, StandIn
+from tests.support.servers import running_cluster
+from tests.support.service import eventually, ghz, serving_on
+
+WAITING_JOBS = 50
+POLL_SECONDS = 15
+PLANS = {
+    "the default 10,000 shots": {},
+    "`mitigate_readout`": {"mitigate_readout": True},
+    "`precision` 0.02": {"precision": 0.02},
+    "`threshold` 0.5": {"threshold": 0.5},
+    "`shots_per_draw` 1": {"shots_per_draw": 1},
+}
+
+
+def print_plans(service):
+    print("| GHZ-20 with | Shots | Calibration shots | IBM jobs | QPU seconds |")
+    print("|---|---|---|---|---|")
+    for name, fields in PLANS.items():
+        plan = service.client.plan(target=ghz(20), backend="ibm_fez", **fields)
+        shots = f"{plan.shots:,} | {plan.calibration_shots:,}"
+        print(f"| {name} | {shots} | {plan.ibm_jobs} | {plan.qpu_seconds:.1f} |")
+
+
+def print_aer_times(service, waiting):
+    """Over two rounds of polls, by the service's own timestamps."""
+    (poller,) = service.children("remote")
+    cpu_before, started, seconds = sum(poller.cpu_times()[:2]), time.monotonic(), []
+    while time.monotonic() - started < 2 * POLL_SECONDS:
+        job = service.run(target=ghz(5), shots=4000)
+        seconds.append((job.finished_at - job.created_at).total_seconds())
+    load = (sum(poller.cpu_times()[:2]) - cpu_before) / (time.monotonic() - started)
+    times = f"{statistics.median(seconds):.2f} s | {max(seconds):.2f} s"
+    print(f"| {waiting} | {len(seconds)} | {times} | {load:.1%} |")
+
+
+def main():
+    guard.install()
+    ibm = StandIn()
+    ibm.hold = True
+    with tempfile.TemporaryDirectory() as folder, running_cluster() as cluster:
+        variables = ibm.environment(Path(folder)) | ibm.account_variables()
+        variables |= {"OASIS_IBM_POLL_SECONDS": POLL_SECONDS, "OASIS_LOG_LEVEL": "WARNING"}
+        with serving_on(cluster, **variables) as service:
+            print_plans(service)
+            print("\n| Jobs at IBM | Aer jobs | Median | Slowest | Polling, of one core |")
+            print("|---|---|---|---|---|")
+            service.run(target=ghz(5), shots=4000)
+            print_aer_times(service, 0)
+            for _ in range(WAITING_JOBS):
+                service.client.submit(target=ghz(5), backend=DEVICE)
+            eventually(lambda: len(ibm.jobs) == WAITING_JOBS, "the submissions")
+            print_aer_times(service, len(ibm.live_jobs()))
+    ibm.close()
+
+
+if __name__ == "__main__":
+    main()
