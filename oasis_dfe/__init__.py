@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from oasis_dfe.run.progress import Progress
     from oasis_dfe.statistics.diagnosis import Diagnosis
     from oasis_dfe.statistics.estimate import Estimate
+    from oasis_dfe.statistics.scores import estimate_from_scores
 
 __all__ = [
     "Analysis",
@@ -31,6 +32,7 @@ __all__ = [
     "analyze",
     "build_unitary_estimator",
     "check",
+    "estimate_from_scores",
     "make_estimator",
 ]
 
@@ -44,6 +46,7 @@ _MODULES = {
     "run.progress": ("Progress",),
     "statistics.diagnosis": ("Diagnosis",),
     "statistics.estimate": ("Estimate",),
+    "statistics.scores": ("estimate_from_scores",),
 }
 
 
@@ -55,4 +58,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return list(__all__)

@@ -17,6 +17,7 @@ from oasis_dfe.errors import InputError
 from oasis_dfe.settings import IGNORED, PAULI_AXES
 from oasis_dfe.statistics.diagnosis import Diagnosis, diagnose
 from oasis_dfe.statistics.estimate import Estimate
+from oasis_dfe.statistics.summary import summarise
 from oasis_dfe.statistics.tally import tally_shots
 from oasis_dfe.targets.states import BellPairs, State, WState
 
@@ -24,7 +25,7 @@ METHOD = "fixed-design"
 _MOST_NAMED = 10
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Analysis:
     estimate: Estimate
     mitigated: Estimate | None
@@ -37,6 +38,15 @@ class Analysis:
     settings_unused: tuple[str, ...]
     """Those that have no weight. Both lists are in the bit order of the counts."""
     warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        used, unused = len(self.settings_used), len(self.settings_unused)
+        details = [
+            ("Shots", f"{self.shots_used:,}, in {used:,} of {used + unused:,} settings"),
+            ("Method", self.method),
+            *(("Note", warning) for warning in self.warnings),
+        ]
+        return summarise(self.estimate, self.mitigated, self.diagnosis, details)
 
 
 def require_confidence(confidence: Any) -> float:

@@ -7,6 +7,7 @@ import uuid
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from oasis_dfe.batch import Batch, BatchResult
 from oasis_dfe.devices.base import Device, Ticket, Waiting
 from oasis_dfe.run.fidelity_run import FidelityRun
 from oasis_dfe.run.progress import Progress
@@ -20,13 +21,25 @@ OnProgress = Callable[[Progress], None]
 def drive(
     run: FidelityRun, device: Device, program: Program, on_progress: OnProgress | None
 ) -> tuple[str, ...]:
-    """Returns the ids of the remote jobs. Ctrl-C withdraws the batch in flight, then propagates."""
+    """Returns the ids of the remote jobs.
+
+    Ctrl-C withdraws the batch in flight. Whatever ends the run early carries a note of the result
+    so far, since those shots may have been paid for.
+    """
     tickets: list[Ticket] = []
 
     def record(ticket: Ticket) -> None:
         tickets[-1] = ticket
 
-    while (batch := run.next_batch()) is not None:
+    def absorb(batch: Batch, result: BatchResult) -> None:
+        run.absorb(batch, result)
+        if on_progress is not None:
+            on_progress(run.progress())
+
+    def job_ids() -> tuple[str, ...]:
+        return tuple(job_id for ticket in tickets for job_id in ticket.remote_job_ids)
+
+    def measure(batch: Batch) -> BatchResult:
         tickets.append(Ticket(tag=f"oasis-{uuid.uuid4().hex}"))
         try:
             while isinstance(reply := device.advance(program, batch, tickets[-1], record), Waiting):
@@ -34,11 +47,18 @@ def drive(
         except KeyboardInterrupt:
             while isinstance(paid := device.withdraw(batch, tickets[-1], record), Waiting):
                 time.sleep(paid.seconds)
-            if paid is not None and on_progress is not None:
-                run.absorb(batch, paid)
-                on_progress(run.progress())
+            if paid is not None:
+                absorb(batch, paid)
             raise
-        run.absorb(batch, reply)
-        if on_progress is not None:
-            on_progress(run.progress())
-    return tuple(job_id for ticket in tickets for job_id in ticket.remote_job_ids)
+        return reply
+
+    try:
+        while (batch := run.next_batch()) is not None:
+            absorb(batch, measure(batch))
+    except (Exception, KeyboardInterrupt) as error:
+        if tickets and (progress := run.progress()).shots_done:
+            error.add_note(f"The result so far:\n{progress!r}")
+        if job_ids():
+            error.add_note(f"IBM jobs: {' '.join(job_ids())}")
+        raise
+    return job_ids()

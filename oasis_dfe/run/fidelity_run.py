@@ -1,5 +1,6 @@
 """The one loop: ask for a batch, have a device run it, absorb the result, and repeat."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 
@@ -22,7 +23,6 @@ from oasis_dfe.statistics.stopping import judge
 from oasis_dfe.statistics.tally import Tally, tally_shots
 
 _FORMAT = 1
-_MOST_EMPTY_RESULTS = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,9 +31,14 @@ class _Spent:
     draws: int = 0
     calibration_shots: int = 0
     batches: int = 0
-    empty_in_a_row: int = 0
+    lost_shots: int = 0
+    """Ordered but not returned. They may have been paid for, so the budget bears them."""
     shots_per_draw: int | None = None
     """As the latest batch asked, so that a replay needs no knowledge of the device."""
+
+    @property
+    def ordered_shots(self) -> int:
+        return self.shots + self.lost_shots
 
 
 class FidelityRun:
@@ -63,10 +68,10 @@ class FidelityRun:
         if self._stop_reason() is not None:
             return None
         spent, options = self._spent, self._options
-        if spent.empty_in_a_row >= _MOST_EMPTY_RESULTS:
+        if self._is_budget_spent():
             raise DeviceError(
-                f"The device returned no shots for {spent.empty_in_a_row} batches in a row. "
-                "Check its status, or try another backend."
+                f"The budget is spent, and the {spent.shots:,} shots that came back give no "
+                "estimate. Check the device's status, or try another backend."
             )
         draws, shots_per_draw = self._next_size()
         round_sizes = None
@@ -90,7 +95,7 @@ class FidelityRun:
         self._require_match(batch, result)
         estimator, outcomes = self._estimator, result.outcomes
         raw = self._raw or self._start_track(batch.shots_per_draw)
-        if self._awaits_calibration() and (result.shots or result.calibration is not None):
+        if self._awaits_calibration():
             self._calibrate(result.calibration, raw)
         if result.shots:
             settings = batch.settings[: len(outcomes)]
@@ -107,7 +112,7 @@ class FidelityRun:
             draws=spent.draws + (len(outcomes) if result.shots else 0),
             calibration_shots=spent.calibration_shots + calibrated,
             batches=spent.batches + 1,
-            empty_in_a_row=0 if result.shots else spent.empty_in_a_row + 1,
+            lost_shots=spent.lost_shots + batch.shots - result.shots,
             shots_per_draw=int(batch.shots_per_draw),
         )
 
@@ -116,6 +121,7 @@ class FidelityRun:
         stop_reason, verdict = self._stop_reason(), None
         if stop_reason is not None and options.threshold is not None:
             verdict = judge(estimate, options.threshold) if estimate else "inconclusive"
+        mitigated = self._mitigation.estimate(options.confidence) if self._mitigation else None
         return Progress(
             shots_done=spent.shots,
             draws_done=spent.draws,
@@ -123,11 +129,11 @@ class FidelityRun:
             batches_done=spent.batches,
             shots_per_draw=spent.shots_per_draw or self._next_size()[1],
             estimate=estimate,
-            mitigated=self._mitigation.estimate(options.confidence) if self._mitigation else None,
+            mitigated=mitigated,
             verdict=verdict,
             stop_reason=stop_reason,
             diagnosis=diagnose(self._estimator.state, self._tally, estimate) if estimate else None,
-            warnings=self._warnings(stop_reason),
+            warnings=tuple(self._warnings(stop_reason, mitigated)),
         )
 
     def save(self) -> Json:
@@ -166,7 +172,7 @@ class FidelityRun:
         sequence = self._raw.sequence if self._raw and self._units_done else None
         spent = self._spent
         return self._sizer.next_size(
-            Position(sequence=sequence, shots=spent.shots, batches=spent.batches)
+            Position(sequence=sequence, shots=spent.ordered_shots, batches=spent.batches)
         )
 
     @property
@@ -182,8 +188,11 @@ class FidelityRun:
             return met
         if options.schedule is not None and self._units_done >= options.schedule.num_rounds:
             return "schedule"
-        left = options.shots - self._spent.shots
-        return "budget" if left < (self._spent.shots_per_draw or 1) else None
+        return "budget" if self._estimate is not None and self._is_budget_spent() else None
+
+    def _is_budget_spent(self) -> bool:
+        spent = self._spent
+        return self._options.shots - spent.ordered_shots < (spent.shots_per_draw or 1)
 
     def _scheduled_estimator(self) -> ScheduledEstimator:
         if not isinstance(self._estimator, ScheduledEstimator):
@@ -236,18 +245,28 @@ class FidelityRun:
                 f"has {shape}. It cannot be counted."
             )
 
-    def _warnings(self, stop_reason: StopReason | None) -> tuple[str, ...]:
-        options, warnings = self._options, []
+    def _warnings(self, stop: StopReason | None, mitigated: Estimate | None) -> Iterator[str]:
+        options, spent = self._options, self._spent
+        if spent.lost_shots:
+            yield (
+                f"{spent.lost_shots:,} shots that were ordered did not come back. They count "
+                "against the budget, as they may have been paid for."
+            )
         if self._calibration_fault is not None:
-            warnings.append(f"Readout was not corrected: {self._calibration_fault}.")
-        if stop_reason == "budget" and options.schedule is not None:
-            warnings.append(
-                f"The cap of {options.shots} shots ended the schedule after {self._units_done} of "
-                f"{options.schedule.num_rounds} rounds, so its (epsilon, delta) bound is void."
+            yield f"Readout was not corrected: {self._calibration_fault}."
+        if stop is not None and mitigated is not None and mitigated.half_width == 0.5:
+            yield (
+                "The readout correction amplifies the noise so much that the mitigated estimate "
+                "says nothing. Raise shots and calibration_shots, or use fewer qubits."
             )
-        elif stop_reason == "budget" and options.precision is not None:
-            warnings.append(
-                f"The budget of {options.shots} shots ran out before the precision of "
-                f"{options.precision:g} was reached. Raise shots."
+        if stop == "budget" and options.schedule is not None:
+            yield (
+                f"The cap of {options.shots:,} shots ended the schedule after {self._units_done:,} "
+                f"of {options.schedule.num_rounds:,} rounds, so its (epsilon, delta) bound is void."
             )
-        return tuple(warnings)
+        elif stop == "budget" and options.precision is not None:
+            shorten = ", or lower shots_per_draw" if spent.shots > spent.draws else ""
+            yield (
+                f"The budget of {options.shots:,} shots ran out before the precision of "
+                f"{options.precision:g} was reached. Raise shots{shorten}."
+            )

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, replace
+import math
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,17 +17,18 @@ from oasis_dfe.run.track import Track
 from oasis_dfe.statistics.bets import Betting
 from oasis_dfe.statistics.estimate import Estimate
 from oasis_dfe.statistics.readout import (
-    CalibrationError,
+    Shifts,
     find_calibration_fault,
     flip_rates,
     invert_readout,
-    resample_calibration,
+    plausible_corrections,
     share_confidence,
 )
-from oasis_dfe.statistics.sequence import ConfidenceSequence
+from oasis_dfe.statistics.sequence import ConfidenceSequence, fit_to_unit_range
 
 _SAMPLE_SHOTS = 1000
-"""The bootstrap scores at most this many shots, so its cost does not grow with the run."""
+_SAMPLE_SHARE = 0.01
+"""The bootstrap scores the first shots and this share of the rest, each many times over."""
 _WIDEST_RANGE = 1e60
 
 
@@ -38,9 +40,9 @@ class UnusableCalibration(Exception):
 class Mitigation:
     calibration: IntArray
     track: Track
-    error: CalibrationError | None = None
-    sampled_draws: int = 0
-    """The independent draws on which `error` was found."""
+    shifts: Shifts = field(default_factory=Shifts)
+    shots_to_sample: float = _SAMPLE_SHOTS
+    """How many the bootstrap is behind its share."""
 
     @staticmethod
     def start(
@@ -68,33 +70,37 @@ class Mitigation:
     ) -> Mitigation:
         correction = invert_readout(flip_rates(self.calibration))
         scores = estimator.score(batch.settings[: len(outcomes)], outcomes, correction)
-        updated = replace(self, track=self.track.extended(batch, scores, estimator.offset))
-        rows, draws = _choose_sample(batch, len(outcomes))
-        if draws < 3 * self.sampled_draws:
-            return updated
-        settings, bits = batch.settings[rows], outcomes[rows, : max(1, _SAMPLE_SHOTS // len(rows))]
+        track = self.track.extended(batch, scores, estimator.offset)
+        due = self.shots_to_sample + _SAMPLE_SHARE * scores.size
+        if due < _SAMPLE_SHOTS / 2:
+            return replace(self, track=track, shots_to_sample=due)
+        rows, shots_a_row = _choose_sample(batch, scores.shape, int(due))
+        sampled = rows.ravel()
+        settings, bits = batch.settings[sampled], outcomes[sampled, :shots_a_row]
+        unshifted = scores[sampled, :shots_a_row]
 
-        def corrected_mean(candidate: FloatArray) -> float:
-            return float(estimator.score(settings, bits, candidate).mean())
+        def shift(candidate: FloatArray) -> FloatArray:
+            moved = estimator.score(settings, bits, candidate) - unshifted
+            return np.asarray(moved.reshape(len(rows), -1).mean(axis=1))
 
-        error = resample_calibration(
-            self.calibration,
-            corrected_mean,
-            confidence=self.track.sequence.betting.confidence,
-            rng=random_stream(seed, Stream.CALIBRATION, 0),
-        )
-        return replace(updated, error=error, sampled_draws=draws)
+        rng = random_stream(seed, Stream.CALIBRATION, 0)
+        with np.errstate(all="ignore"):
+            shifts = self.shifts.extended(map(shift, plausible_corrections(self.calibration, rng)))
+        return replace(self, track=track, shifts=shifts, shots_to_sample=due - unshifted.size)
 
     def estimate(self, confidence: float) -> Estimate | None:
+        """The shots' interval takes the correction to be exact, so the calibration's is added."""
         sequence = self.track.sequence
-        if self.error is None or not sequence.moments.count:
+        if not sequence.moments.count or not self.shifts.count:
             return None
-        low, high = sequence.bounds()
-        return self.error.widen(
-            mean=sequence.moments.mean,
-            std_error=sequence.std_error,
-            low=low,
-            high=high,
+        mean, (low, high) = sequence.moments.mean, sequence.bounds()
+        below, above, std_error = self.shifts.margins(sequence.betting.confidence)
+        bounds = fit_to_unit_range(mean, min(low, mean) - below, max(high, mean) + above)
+        return Estimate(
+            fidelity=mean,
+            std_error=math.hypot(sequence.std_error, std_error),
+            low=float(bounds[0]),
+            high=float(bounds[1]),
             confidence=confidence,
         )
 
@@ -102,8 +108,8 @@ class Mitigation:
         return {
             "calibration": self.calibration.tolist(),
             "track": self.track.to_json(),
-            "error": self.error and asdict(self.error),
-            "sampled_draws": self.sampled_draws,
+            "shifts": self.shifts.to_json(),
+            "shots_to_sample": self.shots_to_sample,
         }
 
     @staticmethod
@@ -111,19 +117,19 @@ class Mitigation:
         return Mitigation(
             calibration=np.array(saved["calibration"], np.int64),
             track=Track.from_json(saved["track"]),
-            error=saved["error"] and CalibrationError(**saved["error"]),
-            sampled_draws=saved["sampled_draws"],
+            shifts=Shifts.from_json(saved["shifts"]),
+            shots_to_sample=saved["shots_to_sample"],
         )
 
 
-def _choose_sample(batch: Batch, returned: int) -> tuple[IntArray, int]:
-    """Rows whose plain mean score stands for the run's, and how many are independent."""
-    count = min(returned, _SAMPLE_SHOTS)
+def _choose_sample(batch: Batch, returned: tuple[int, ...], shots: int) -> tuple[IntArray, int]:
+    """Rows of the batch, a line of them for each independent value, and the shots of each row."""
+    draws, shots_per_draw = returned
+    count = min(draws, shots)
     if batch.round_sizes is None:
-        return np.arange(count), count
+        return np.arange(count)[:, None], min(shots_per_draw, shots // count)
     # Every round counts once, however many shots it has.
     sizes = batch.round_sizes[batch.round_sizes > 0]
     starts = np.cumsum(sizes) - sizes
-    sizes = np.minimum(sizes, returned - starts)[starts < returned][:count]
-    shots_each = np.arange(count // len(sizes))
-    return (starts[: len(sizes), None] + shots_each % sizes[:, None]).ravel(), len(sizes)
+    sizes = np.minimum(sizes, draws - starts)[starts < draws][:count]
+    return starts[: len(sizes), None] + np.arange(count // len(sizes)) % sizes[:, None], 1

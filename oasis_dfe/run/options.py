@@ -60,13 +60,13 @@ class RunOptions:
 
     def _require_whole(self, name: str, *, least: int) -> None:
         value = getattr(self, name)
-        whole = isinstance(value, Integral) and not isinstance(value, bool)
-        if not whole or not least <= int(value) <= _LARGEST_INTEGER:
+        whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+        if isinstance(value, bool) or not whole or not least <= int(value) <= _LARGEST_INTEGER:
             raise InputError(
                 f"{name} must be a whole number from {least} to 2^63 - 1, not {value!r}.",
                 field=name,
             )
-        object.__setattr__(self, name, int(value))  # NumPy's numbers are not JSON.
+        object.__setattr__(self, name, int(value))  # From 1e4, or from NumPy's integers.
 
     def _require_between(self, name: str, low: float, high: float, example: str) -> None:
         value = getattr(self, name)
@@ -99,12 +99,3 @@ def require_known_format(stored: Json, newest: int) -> None:
             f"This run was stored in format {stored['version']}, and this release reads formats "
             f"up to {newest}. Upgrade oasis-dfe."
         )
-
-
-def default_calibration_shots(num_qubits: int, shots: int) -> int:
-    """Half the budget makes the calibration's error about as large as the shots' own.
-
-    >>> default_calibration_shots(5, 10_000)
-    5000
-    """
-    return 2 * (min(20_000, max(1000, 50 * num_qubits, shots // 2)) // 2)

@@ -12,9 +12,9 @@ class Moments:
     """Of values x with weights w. Moments of two samples merge with `+`.
 
     >>> import numpy as np
-    >>> both = Moments.of(np.array([1.0, 2.0]), weight=1) + Moments.of(np.array([6.0]), weight=3)
+    >>> both = Moments.of(np.array([1.0, 2.0]), weight=1) + Moments.of(np.array([6.0]), weight=2)
     >>> both.count, both.mean
-    (3, 4.2)
+    (3, 3.75)
     """
 
     count: int = 0

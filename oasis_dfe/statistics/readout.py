@@ -3,16 +3,16 @@
 Calibration counts are indexed by qubit, prepared bit and bit read.
 """
 
+from __future__ import annotations
+
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from statistics import NormalDist
 
 import numpy as np
 
-from oasis_dfe.arrays import FloatArray, IntArray
-from oasis_dfe.statistics.estimate import Estimate
-from oasis_dfe.statistics.sequence import fit_to_unit_range
+from oasis_dfe.arrays import FloatArray, IntArray, Json
 
 _RESAMPLES = 100
 _LEAST_CONTRAST = 0.05
@@ -51,41 +51,13 @@ def invert_readout(rates: FloatArray) -> FloatArray:
     return np.asarray(adjugate / (1 - up - down)[..., None, None])
 
 
-@dataclass(frozen=True, kw_only=True)
-class CalibrationError:
-    """How far the calibration's own sampling error may have moved a corrected mean."""
-
-    below: float
-    above: float
-    std_error: float
-
-    def widen(
-        self, *, mean: float, std_error: float, low: float, high: float, confidence: float
-    ) -> Estimate:
-        """Add this error to an unclipped interval that took the correction to be exact."""
-        bounds = fit_to_unit_range(mean, min(low, mean) - self.below, max(high, mean) + self.above)
-        return Estimate(
-            fidelity=mean,
-            std_error=math.hypot(std_error, self.std_error),
-            low=float(bounds[0]),
-            high=float(bounds[1]),
-            confidence=confidence,
-        )
-
-
 def share_confidence(confidence: float) -> float:
     """The level for each of the shots' interval and the calibration's, for both to hold."""
     return (1 + confidence) / 2
 
 
-def resample_calibration(
-    calibration: IntArray,
-    corrected_mean: Callable[[FloatArray], float],
-    *,
-    confidence: float,
-    rng: np.random.Generator,
-) -> CalibrationError:
-    """A parametric bootstrap: see how `corrected_mean(correction)` moves over plausible rates.
+def plausible_corrections(calibration: IntArray, rng: np.random.Generator) -> FloatArray:
+    """A parametric bootstrap: the corrections for many rates that could have given these counts.
 
     The rates spread as their posterior under a flat prior, which is wide even where no flip was
     seen. They are centred on the observed rates: the prior's pull would add up over the qubits.
@@ -93,16 +65,45 @@ def resample_calibration(
     observed, shots = flip_rates(calibration), calibration.sum(axis=-1)
     flips = observed * shots
     posterior = rng.beta(flips + 1, shots - flips + 1, size=(_RESAMPLES, *observed.shape))
-    plausible = observed + posterior - (flips + 1) / (shots + 2)
-    with np.errstate(all="ignore"):  # A nearly singular draw overflows: its shift is unbounded.
-        means = np.array([corrected_mean(correction) for correction in invert_readout(plausible)])
-        shifts = means - corrected_mean(invert_readout(observed))
-    shifts = np.clip(np.nan_to_num(shifts, nan=_LARGEST_SHIFT), -_LARGEST_SHIFT, _LARGEST_SHIFT)
-    tail = (1 - confidence) / 2
-    lowest, lower, upper, highest = np.quantile(shifts, [tail, 0.16, 0.84, 1 - tail]).tolist()
-    std_error = (upper - lower) / 2
-    # So few resamples cannot show a far tail, so never claim less than a normal one.
-    normal_margin = -NormalDist().inv_cdf(tail) * std_error
-    return CalibrationError(
-        below=max(-lowest, normal_margin), above=max(highest, normal_margin), std_error=std_error
-    )
+    return invert_readout(observed + posterior - (flips + 1) / (shots + 2))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Shifts:
+    """How far each plausible correction moves the score, summed over independent values."""
+
+    count: int = 0
+    sums: FloatArray = field(default_factory=lambda: np.zeros(_RESAMPLES))
+    squares: FloatArray = field(default_factory=lambda: np.zeros(_RESAMPLES))
+
+    def extended(self, shifts: Iterable[FloatArray]) -> Shifts:
+        """Add each correction's shifts of the same further values."""
+        sums, squares, count = self.sums.copy(), self.squares.copy(), 0
+        for index, raw in enumerate(shifts):
+            # A nearly singular correction overflows: its shift is unbounded.
+            bounded = np.fmax(np.fmin(raw, _LARGEST_SHIFT), -_LARGEST_SHIFT)
+            sums[index] += bounded.sum()
+            squares[index] += bounded @ bounded
+            count = len(bounded)
+        return Shifts(count=self.count + count, sums=sums, squares=squares)
+
+    def margins(self, confidence: float) -> tuple[float, float, float]:
+        """How far the truth may lie below and above a corrected mean, and the standard error."""
+        means, tail = self.sums / self.count, (1 - confidence) / 2
+        lowest, lower, upper, highest = np.quantile(means, [tail, 0.16, 0.84, 1 - tail]).tolist()
+        std_error = (upper - lower) / 2
+        # The shifts are themselves measured, and may have come out too small by chance.
+        variances = np.maximum(self.squares / self.count - means**2, 0) / max(self.count - 1, 1)
+        z = -NormalDist().inv_cdf(tail)
+        doubt = z * 2 * math.sqrt(np.median(variances))
+        # So few resamples cannot show a far tail, so never claim less than a normal one.
+        below, above = (math.hypot(max(end, z * std_error), doubt) for end in (-lowest, highest))
+        return below, above, std_error
+
+    def to_json(self) -> Json:
+        return {"count": self.count, "sums": self.sums.tolist(), "squares": self.squares.tolist()}
+
+    @staticmethod
+    def from_json(saved: Json) -> Shifts:
+        sums, squares = np.array(saved["sums"]), np.array(saved["squares"])
+        return Shifts(count=saved["count"], sums=sums, squares=squares)

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -8,8 +9,8 @@ from qiskit.quantum_info import Statevector, state_fidelity
 
 import oasis_dfe
 from benchmarks.coverage_cases import QUEUED, cached_estimator
-from oasis_dfe import InputError, Noise, check
-from oasis_dfe.batch import BatchResult
+from oasis_dfe import DeviceError, Estimate, InputError, Noise, analyze, check
+from oasis_dfe.batch import BatchLimits, BatchResult
 from oasis_dfe.devices.base import Ticket, Waiting
 from oasis_dfe.run.drive import drive
 from oasis_dfe.run.fidelity_run import FidelityRun
@@ -46,8 +47,8 @@ def test_qasm_with_the_wrong_sign_has_fidelity_zero():
 
 
 def test_readout_errors_on_aer_are_mitigated():
-    noise = Noise(depolarizing=0.1, readout=(0.02, 0.06))
-    result = check("ghz:4", noise=noise, shots=6000, mitigate_readout=True, seed=0)
+    noise = {"depolarizing": 0.1, "readout": [0.02, 0.06]}
+    result = check("ghz:4", noise=noise, shots=6e3, mitigate_readout=True, seed=0)
     assert result.estimate.high < result.mitigated.low < 0.90625 < result.mitigated.high
     assert (result.shots_done, result.calibration_shots_done) == (6000, 3000)
 
@@ -63,7 +64,15 @@ def test_the_schedule_runs_to_its_end():
     [
         ({"epsilon": 0.1}, "delta"),
         ({"calibration_shots": 100}, "calibration_shots"),
+        ({"epsilon": 0.1, "delta": 0.1, "shots": 100}, "shots"),
+        ({"epsilon": "0.1", "delta": 0.1}, "epsilon"),
+        ({"mitigate_readout": True, "calibration_shots": 0}, "calibration_shots"),
         ({"noise": 0.1}, "noise"),
+        ({"noise": {"depolarising": 0.1}}, "noise"),
+        ({"qubits": 3}, "qubits"),
+        ({"circuit": 3}, "circuit"),
+        ({"backend": None}, "backend"),
+        ({"on_progress": True}, "on_progress"),
         ({"backend": "abacus"}, "backend"),
         ({"method": "oasis-w"}, "method"),
         ({"circuit": QuantumCircuit(2)}, "circuit"),
@@ -76,18 +85,18 @@ def test_a_bad_argument_is_named(options, field):
 
 
 class QueueingDevice:
-    """Makes each batch wait once, then returns `outcome` or raises it."""
+    """Makes each batch wait once, then returns the next outcome or raises it."""
 
-    def __init__(self, outcome):
-        self.outcome, self.withdrawn = outcome, []
+    def __init__(self, *outcomes):
+        self.outcomes, self.withdrawn = iter(outcomes), []
 
     def advance(self, program, batch, ticket, record):
         if not ticket.remote_job_ids:
             record(Ticket(tag=ticket.tag, remote_job_ids=("job-1",)))
             return Waiting(seconds=0, phase="queued")
-        if self.outcome is KeyboardInterrupt:
-            raise KeyboardInterrupt
-        return self.outcome
+        if isinstance(outcome := next(self.outcomes), BaseException):
+            raise outcome
+        return outcome
 
     def withdraw(self, batch, ticket, record):
         self.withdrawn.append(ticket.remote_job_ids)
@@ -108,11 +117,45 @@ def test_a_queue_is_waited_for(short_run):
 
 
 def test_ctrl_c_withdraws_the_batch_and_reports_what_was_paid_for(short_run):
-    device, seen = QueueingDevice(KeyboardInterrupt), []
+    device, seen = QueueingDevice(KeyboardInterrupt()), []
     with pytest.raises(KeyboardInterrupt):
         drive(short_run, device, None, seen.append)
     assert device.withdrawn == [("job-1",)] * 2
     assert [progress.shots_done for progress in seen] == [50]
+
+
+def test_a_failure_carries_the_result_that_was_already_paid_for():
+    options, limits = RunOptions(seed=0, shots=100), BatchLimits(max_draws=50, max_shots=50)
+    run = FidelityRun(cached_estimator("oasis-ghz", "ghz:4"), options, limits)
+    with pytest.raises(DeviceError) as caught:
+        drive(run, QueueingDevice(ZEROS, DeviceError("The quota is spent.")), None, None)
+    so_far, jobs = caught.value.__notes__
+    assert repr(run.progress().estimate) in so_far
+    assert "job-1" in jobs
+
+
+def test_a_result_reads_as_a_report_that_names_physical_qubits():
+    flipped = QuantumCircuit(3)
+    flipped.h(0)
+    flipped.cx(0, [1, 2])
+    flipped.rx(1.0, 2)
+    result = check("ghz:3", circuit=flipped, backend="fake_manila", qubits=[3, 2, 4], seed=1)
+    rows = dict(re.split(r"  +", line, maxsplit=1) for line in repr(result).splitlines())
+    assert rows["Fidelity"] == repr(result.estimate)
+    assert rows["Worst qubits"].startswith("physical 4 (2")
+    assert (rows["Shots"], rows["Qubits"]) == ("10,000, ended by the budget", "3 2 4")
+    assert "Mitigated" not in rows
+
+
+def test_an_analysis_reads_as_a_report_too():
+    lines = repr(analyze([1, 0], {"Z": {"0": 90, "1": 10}, "X": {"0": 50}})).splitlines()
+    assert lines[0].startswith("Fidelity  0.9000 ± 0.030")
+    assert lines[1] == "Shots     100, in 1 of 2 settings"
+
+
+def test_a_narrow_interval_is_shown_with_more_digits():
+    narrow = Estimate(fidelity=0.99999, std_error=1e-6, low=0.999987, high=1, confidence=0.999)
+    assert repr(narrow) == "0.9999900 ± 0.0000010, 99.9% interval [0.9999870, 1.0000000]"
 
 
 def test_every_public_name_exists_and_no_other():

@@ -47,7 +47,7 @@ def test_resuming_after_every_batch_and_replaying_both_change_nothing(options):
         assert resumed.progress() == replay.progress() == undisturbed.progress()
         json.dumps(asdict(resumed.progress()), allow_nan=False)
     assert FidelityRun(estimator, options, SIMULATOR, saved).next_batch() is None
-    assert len(json.dumps(saved)) < 4000
+    assert len(json.dumps(saved)) < 8000
 
 
 @pytest.mark.parametrize("shots", [1, 99, 10_000, 27_400])
@@ -72,10 +72,11 @@ def test_a_simulator_spends_the_budget_in_a_few_growing_batches(ghz, shots):
         (200, 10**6, [(200, 1)]),
         (10_000, 10**6, [(250, 40)]),
         (10_007, 10**6, [(294, 34)]),
+        (60_000, 10**6, [(250, 80)] * 3),
         (10_000, 5000, [(250, 20), (250, 20)]),
     ],
 )
-def test_a_queued_device_gets_as_few_batches_as_fit(ghz, shots, max_shots, expected):
+def test_a_queued_device_gets_few_full_batches(ghz, shots, max_shots, expected):
     limits = BatchLimits(max_draws=300, max_shots=max_shots, queued=True)
     run = FidelityRun(ghz, RunOptions(seed=0, shots=shots), limits)
     batches = depolarized_sampler(ghz).steps(run)
@@ -127,24 +128,36 @@ def test_the_standard_error_counts_draws_and_not_shots():
 
 
 @pytest.mark.parametrize("cut", [np.s_[:150], np.s_[:, :7]], ids=["draws", "shots"])
-def test_short_results_are_counted_and_the_rest_is_asked_for_again(ghz, cut):
-    run, sampler = FidelityRun(ghz, RunOptions(seed=0), QUEUED), depolarized_sampler(ghz)
-    first = run.next_batch()
+def test_a_short_result_is_counted_and_its_missing_shots_are_not_ordered_again(ghz, cut):
+    run = FidelityRun(ghz, RunOptions(seed=0, shots=40_000), QUEUED)
+    sampler, first = depolarized_sampler(ghz), run.next_batch()
     short = BatchResult(outcomes=sampler.run(first).outcomes[cut])
     run.absorb(first, short)
-    assert run.progress().shots_done == short.shots < 10_000
-    assert [batch.shots for batch in sampler.steps(run)] == [10_000 - short.shots]
-    assert run.progress().estimate.low < sampler.fidelity < run.progress().estimate.high
+    assert first.shots + sum(batch.shots for batch in sampler.steps(run)) == 40_000
+    progress, lost = run.progress(), first.shots - short.shots
+    assert (progress.shots_done, progress.stop_reason) == (40_000 - lost, "budget")
+    assert progress.warnings[0].startswith(f"{lost:,} shots that were ordered did not come back")
+    assert progress.estimate.low < sampler.fidelity < progress.estimate.high
 
 
-def test_a_device_that_keeps_returning_nothing_is_given_up_on(ghz):
+def test_a_device_that_returns_nothing_is_given_up_on(ghz):
     run = FidelityRun(ghz, RunOptions(seed=0, calibration_shots=100), QUEUED)
-    for _ in range(3):
-        assert run.next_batch().calibration_shots == 100
-        run.absorb(run.next_batch(), BatchResult(outcomes=np.zeros((5, 0, 4), np.uint8)))
-    assert (run.progress().draws_done, run.progress().estimate) == (0, None)
-    with pytest.raises(DeviceError, match="no shots for 3 batches"):
+    run.absorb(run.next_batch(), BatchResult(outcomes=np.zeros((5, 0, 4), np.uint8)))
+    progress = run.progress()
+    assert (progress.draws_done, progress.estimate, progress.stop_reason) == (0, None, None)
+    with pytest.raises(DeviceError, match="give no estimate"):
         run.next_batch()
+
+
+def test_few_calibration_shots_shorten_the_first_queued_draws(ghz):
+    run = FidelityRun(ghz, RunOptions(seed=0, shots=20_000, calibration_shots=10), QUEUED)
+    batches = depolarized_sampler(ghz).steps(run)
+    assert [(b.shots_per_draw, b.calibration_shots) for b in batches] == [(5, 10), (15, 0)]
+
+
+def test_a_distant_threshold_is_not_paid_for_out_of_a_generous_budget(ghz):
+    options = RunOptions(seed=0, shots=10**6, threshold=0.5)
+    assert finish(ghz, options, depolarized_sampler(ghz), QUEUED).shots_done == 1000
 
 
 def test_a_repeated_batch_or_a_misshapen_result_is_not_counted(ghz):

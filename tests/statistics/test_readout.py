@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 from oasis_dfe.statistics.readout import (
+    Shifts,
     find_calibration_fault,
     flip_rates,
     invert_readout,
-    resample_calibration,
+    plausible_corrections,
 )
 
 
@@ -24,21 +25,26 @@ def test_an_unusable_calibration_is_explained(second_qubit, fault):
     assert fault in find_calibration_fault(np.array([[[49, 1], [2, 48]], second_qubit]))
 
 
-def resample(calibration, read):
-    def probability_of_zero(correction):
-        return correction[0, 0] @ read
-
-    rng = np.random.default_rng(0)
-    return resample_calibration(
-        np.array(calibration), probability_of_zero, confidence=0.95, rng=rng
-    )
+def margins(calibration, zeros, ones):
+    """For the corrected probability that one qubit is in 0, from these bits as read."""
+    calibration, bits = np.array(calibration), np.repeat([0, 1], [zeros, ones])
+    used = invert_readout(flip_rates(calibration))
+    others = plausible_corrections(calibration, np.random.default_rng(0))
+    return Shifts().extended((other - used)[0, 0, bits] for other in others).margins(0.95)
 
 
 def test_the_bootstrap_matches_the_delta_method_on_many_shots():
     # For a qubit in 0, the corrected P(0) is (read − down) / (1 − up − down).
-    error = resample([[[9000, 1000], [2000, 8000]]], read=[0.9, 0.1])
-    assert error.std_error == pytest.approx((0.1 * 0.9 / 10_000) ** 0.5 / 0.7, rel=0.25)
+    below, above, std_error = margins([[[9000, 1000], [2000, 8000]]], 900, 100)
+    expected = (0.1 * 0.9 / 10_000) ** 0.5 / 0.7
+    assert (below / 1.96, above / 1.96, std_error) == pytest.approx([expected] * 3, rel=0.25)
 
 
 def test_no_observed_flip_is_not_taken_for_perfect_readout():
-    assert resample([[[20, 0], [0, 20]]], read=[0.95, 0.05]).above > 0.08
+    assert margins([[[20, 0], [0, 20]]], 950, 50)[1] > 0.08
+
+
+def test_shifts_that_cancel_by_chance_still_leave_a_margin():
+    below, above, std_error = Shifts().extended([np.tile([1.0, -1.0], 50)] * 100).margins(0.95)
+    assert std_error == 0
+    assert below == above > 1.96 * 0.1

@@ -25,7 +25,7 @@ from oasis_dfe.run.fidelity_run import FidelityRun
 from oasis_dfe.run.options import RunOptions
 from oasis_dfe.targets.parse import parse_target
 from oasis_dfe.targets.target import Target
-from oasis_service.jobs.orders import build_experiment
+from oasis_service.jobs.orders import as_run_request
 from oasis_service.queue import Lane
 from oasis_service.schemas.jobs import JobRequest
 from oasis_service.services import Services
@@ -99,7 +99,7 @@ class Measurement:
             target = Target(state=self._estimator.state)
             if request.target is not None:
                 target = parse_target(request.target.model_dump())
-            program = self._device.compile(build_experiment(request, target, self._device))
+            program = self._device.compile(as_run_request(request).experiment(target))
             self._stored_program = program.to_bytes()
             with self._lease.transaction() as (_, job):
                 job.program, job.calibrated_at = self._stored_program, program.calibrated_at
