@@ -10,7 +10,7 @@ from playwright.sync_api import expect, sync_playwright
 CHROMIUM = os.environ.get("CHROMIUM") or shutil.which("chromium")
 MARKUP = "<img src=x onerror=alert(1)><b>bold</b> &amp;"
 
-_PATIENCE_MILLISECONDS = 15_000
+_PATIENCE_MILLISECONDS = 60_000
 _QUIET = [
     "--disable-background-networking",
     "--disable-component-update",

@@ -8,7 +8,9 @@ import { intervalChart, legend } from "./interval-chart.js";
 
 // A threshold further off than this many times the results' spread would flatten their band.
 const THRESHOLD_REACH = 3;
-const FLAGS = { degraded: "degraded", failing: "failing", unknown: "error", healthy: "recovered" };
+// Without these, ordinary scatter would fill the frame and look like an event.
+const LEAST_SPAN = { chart: 0.06, sparkline: 0.12 };
+const FLAGS = { degraded: "degraded", failing: "failing", healthy: "recovered" };
 
 export const historyLegend = () =>
   legend([
@@ -36,20 +38,25 @@ function toPoint(result, alert) {
   };
 }
 
-function fidelityAxis(points, threshold) {
-  const values = points.flatMap(({ raw }) => (raw ? [raw.low, raw.fidelity, raw.high] : []));
+function fidelityAxis(results, leastSpan, threshold) {
+  const values = results.flatMap(({ low, fidelity, high }) => [low, fidelity, high]);
   if (!values.length) return linearAxis([0, 1]);
   const [least, most] = [Math.min(...values), Math.max(...values)];
+  const span = Math.max(most - least, leastSpan);
+  const top = Math.min((least + most + span) / 2, Math.max(most, 1));
   const isNear =
-    threshold && Math.max(least - threshold, threshold - most) < THRESHOLD_REACH * (most - least);
-  return linearAxis(isNear ? [least, most, threshold] : [least, most]);
+    threshold && Math.max(least - threshold, threshold - most) < THRESHOLD_REACH * span;
+  return linearAxis([top - span, top, isNear ? threshold : top], 3);
 }
 
+const measured = (history) => history.filter((result) => result.fidelity !== null);
+
 export function historyChart(check, alerts) {
-  // An alert that its data went stale may name the same job, but says nothing of that result.
+  // A night without a result has its own mark, which says all that its alert and recovery do.
   const alertOf = new Map(
     alerts
       .filter((alert) => alert.check_id === check.id && alert.status !== "unknown")
+      .filter((alert) => alert.kind === "alert" || alert.previous_status !== "unknown")
       .map((alert) => [alert.job_id, alert]),
   );
   const points = check.history
@@ -62,15 +69,15 @@ export function historyChart(check, alerts) {
     threshold: check.threshold,
     // Up to now, so that a check that has stopped shows a growing gap.
     xAxis: timeAxis(points[0].x, Math.max(points.at(-1).x, now())),
-    yAxis: fidelityAxis(points, check.threshold),
+    yAxis: fidelityAxis(measured(check.history), LEAST_SPAN.chart, check.threshold),
   });
 }
 
 /** The trend alone, small enough for a row of a table. */
 export function sparkline(history) {
-  const results = history.toReversed().filter((result) => result.fidelity !== null);
+  const results = measured(history).reverse();
   if (results.length < 2) return null;
-  const { share } = linearAxis(results.flatMap((result) => [result.low, result.high]));
+  const { share } = fidelityAxis(results, LEAST_SPAN.sparkline);
   const edge = (part) =>
     results.map((result, index) => `${index} ${(1 - share(result[part])).toFixed(3)}`);
   return svg(

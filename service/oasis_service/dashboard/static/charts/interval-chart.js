@@ -2,14 +2,14 @@
 
 import { html, morph, svg } from "../lib/dom.js";
 
-const MOST_DOTS = 45;
+const MOST_DOTS = 20;
 const SHAPES = {
   raw: "M-3.5 0a3.5 3.5 0 1 0 7 0a3.5 3.5 0 1 0-7 0",
   mitigated: "M0-5l5 5-5 5-5-5z",
   degraded: "M0-7l7 12h-14z",
-  failing: "M-5-5h10v10h-10z",
+  failing: "M-5-5l10 10M5-5l-10 10",
   recovered: "M-6 0l4 4 8-9",
-  error: "M-4-4l8 8M4-4l-8 8",
+  error: "M-4 0a4 4 0 1 0 8 0a4 4 0 1 0-8 0",
 };
 
 // The one point, of all charts, that is being read. Kept here so that it outlives a redraw.

@@ -21,6 +21,7 @@ import {
 import {
   alertTable,
   howToStart,
+  latestFidelity,
   REFRESH_SECONDS,
   statusCounts,
   summaryLine,
@@ -31,7 +32,8 @@ const RUN_COUNTS = [30, 90, 365, 5000];
 const USUAL_RUNS = 90;
 const CHIP_SECONDS = 300;
 const CHIP_PATIENCE_SECONDS = 120;
-const ALERTS_SHOWN = 10;
+const ALERTS_SHOWN = 5;
+const ALERTS_LISTED = 100;
 const QUBITS_SHOWN = 10;
 
 const COUPLER_COLUMNS = [
@@ -50,6 +52,7 @@ function checkCard(check, alerts, showSchedule) {
   const { latest, qubits } = check;
   const context = [
     showSchedule && check.schedule,
+    check.target_kind === "bell-pairs" && `mean of ${plural(check.num_qubits / 2, "pair")}`,
     qubits &&
       (qubits.length > QUBITS_SHOWN
         ? plural(qubits.length, "qubit")
@@ -60,18 +63,19 @@ function checkCard(check, alerts, showSchedule) {
   return html(
     "section.panel.check-card",
     { key: check.id, class: toneOf(check.status) },
-    html("header.heading", html("h3", html("bdi", check.label)), badge(check.status)),
     html(
-      "p.reading",
-      latest && latest.fidelity !== null && html("b", fidelity(latest)),
-      html("span.hint", { title: qubits?.join(" ") }, context.filter(Boolean).join(" · ")),
+      "header",
+      html("h3", html("bdi", check.label)),
+      html("b", latestFidelity(check)),
+      badge(check.status),
     ),
+    html("p.hint", { title: qubits?.join(" ") }, context.filter(Boolean).join(" · ")),
     check.history.length > 0 && historyChart(check, alerts),
     check.status !== "healthy" && html("p.reason", check.reason),
   );
 }
 
-function couplerPanel(couplers, { chip, fault }) {
+function couplerPanel(couplers, { chip, fault }, download) {
   const ranked = couplers.toSorted((a, b) => a.fidelity - b.fidelity);
   const keyOf = (coupler) => couplerName(coupler.qubits);
   return panel(
@@ -86,13 +90,14 @@ function couplerPanel(couplers, { chip, fault }) {
           "details",
           html("summary", `Table of ${plural(ranked.length, "coupler")}, worst first`),
           table("Couplers", COUPLER_COLUMNS, ranked, keyOf),
+          download,
         )
       : html("p.muted", "No Bell pair has been measured on this chip yet."),
   );
 }
 
 function alertPanel(alerts) {
-  const older = alerts.slice(ALERTS_SHOWN, 10 * ALERTS_SHOWN);
+  const older = alerts.slice(ALERTS_SHOWN, ALERTS_LISTED);
   return panel(
     "Alerts",
     alertTable(alerts.slice(0, ALERTS_SHOWN), { withDevice: false }),
@@ -129,14 +134,16 @@ export function devicePage(root, { id, signal, query }) {
     const { checks } = health;
     const showSchedule = new Set(checks.map((check) => check.schedule_id)).size > 1;
     const history = checks.length
-      ? [
-          html(
-            "div.checks",
-            worstFirst(checks).map((check) => checkCard(check, alerts, showSchedule)),
-          ),
-          historyLegend(),
-        ]
+      ? html(
+          "div.checks",
+          worstFirst(checks).map((check) => checkCard(check, alerts, showSchedule)),
+        )
       : html("div.panel", emptyState("This device has no checks yet", howToStart(id)));
+    const couplersCsv = actions.downloadButton(
+      "Download their history",
+      `${path}/health/history.csv?couplers=true`,
+      `${id}-couplers.csv`,
+    );
     return [
       html(
         "header.heading",
@@ -156,15 +163,16 @@ export function devicePage(root, { id, signal, query }) {
         ),
       ),
       actions.failure(),
-      checks.length > 0 &&
-        html("div.actions.verdict", statusCounts(health), html("p", html("bdi", health.reason))),
+      checks.length > 0 && html("div.actions.key", statusCounts(health), historyLegend()),
       html(
         "div.device-parts",
-        { class: hasChip && "with-chip" },
-        html("div.page", { key: "history" }, history),
-        hasChip && couplerPanel(health.couplers, layout),
+        history,
+        html(
+          "div.page",
+          hasChip && couplerPanel(health.couplers, layout, couplersCsv),
+          alertPanel(alerts),
+        ),
       ),
-      checks.length > 0 && alertPanel(alerts),
     ];
   }
 

@@ -3,12 +3,13 @@
 import { sparkline } from "../charts/history.js";
 import { request } from "../lib/api.js";
 import { html, patch } from "../lib/dom.js";
-import { deviceLink, fidelity, plural } from "../lib/format.js";
+import { deviceLink, plural } from "../lib/format.js";
 import { keepFresh } from "../lib/live.js";
 import { badge, emptyState, panel, setTitle, table, toneOf } from "../lib/widgets.js";
 import {
   alertTable,
   howToStart,
+  latestFidelity,
   REFRESH_SECONDS,
   statusCounts,
   summaryLine,
@@ -16,7 +17,7 @@ import {
 } from "./health.js";
 
 const RUNS_SHOWN = 30;
-const CHECKS_SHOWN = 10;
+const CHECKS_SHOWN = 12;
 const ALERTS_SHOWN = 8;
 
 const COLUMNS = [
@@ -29,7 +30,7 @@ const COLUMNS = [
   {
     title: "Fidelity",
     class: "number",
-    cell: ({ latest }) => (latest && latest.fidelity !== null ? html("b", fidelity(latest)) : "—"),
+    cell: (check) => html("b", latestFidelity(check)),
   },
   { title: "Status", cell: (check) => badge(check.status) },
 ];

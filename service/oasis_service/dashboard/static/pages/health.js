@@ -1,7 +1,7 @@
 // What the two pages about device health share.
 
 import { html } from "../lib/dom.js";
-import { ago, dateTime, deviceLink, jobLink } from "../lib/format.js";
+import { ago, dateTime, deviceLink, fixed, jobLink } from "../lib/format.js";
 import { badge, table, timeAgo } from "../lib/widgets.js";
 
 export const REFRESH_SECONDS = 15;
@@ -9,6 +9,9 @@ const WORST_FIRST = ["failing", "degraded", "unknown", "healthy"];
 
 export const worstFirst = (items) =>
   items.toSorted((a, b) => WORST_FIRST.indexOf(a.status) - WORST_FIRST.indexOf(b.status));
+
+export const latestFidelity = ({ latest }) =>
+  latest && latest.fidelity !== null ? fixed(latest.fidelity, 3) : "—";
 
 export function summaryLine(health) {
   const parts = [

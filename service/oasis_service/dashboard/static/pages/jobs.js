@@ -26,15 +26,19 @@ const COLUMNS = [
       html("a", { href: jobLink(job.id) }, html("bdi", job.label ?? job.id.slice(0, 8))),
   },
   { title: "Status", cell: (job) => badge(job.status) },
-  { title: "Target", cell: targetName },
-  { title: "Backend", cell: (job) => job.backend },
+  { title: "Target", class: "optional", cell: targetName },
+  { title: "Backend", class: "optional", cell: (job) => job.backend },
   { title: "Method", class: "optional", cell: (job) => job.method },
   {
     title: "Fidelity",
     class: "number",
     cell: (job) => job.estimate && html("b", fidelity(job.estimate)),
   },
-  { title: "Interval", class: "muted", cell: (job) => job.estimate && interval(job.estimate) },
+  {
+    title: "Interval",
+    class: "muted optional",
+    cell: (job) => job.estimate && interval(job.estimate),
+  },
   {
     title: "Mitigated",
     class: "number optional",
