@@ -32,7 +32,8 @@ request = function() return wrk.format("GET", "/v1/jobs/" .. ids[math.random(#id
 def store_jobs(deployment):
     """Copies of one real job. Returns that job, and some of the copies' ids."""
     job = deployment.service.run(**JOB)
-    names = ", ".join(c.name for c in JobRow.__table__.c if c.name not in ("id", "sequence"))
+    unique = ("id", "sequence", "idempotency_key")
+    names = ", ".join(column.name for column in JobRow.__table__.c if column.name not in unique)
     with deployment.connect() as connection:
         connection.execute(
             f"INSERT INTO jobs (id, {names}) SELECT gen_random_uuid(), {names}"
