@@ -54,7 +54,7 @@ def read_numbers(cells: Sequence[Cell], num_settings: int = 1) -> list[float]:
     if readings:
         as_decimals, as_thousands = sorted(readings, key=sum)
         # A plain whole number shows that the column does not have three fixed decimals.
-        has_plain = any(cell.text.isdigit() and int(cell.text) for cell in cells)
+        has_plain = any(cell.text.isdecimal() and int(cell.text) for cell in cells)
         could_be_percent = abs(sum(as_decimals) / num_settings - 100) < 0.1
         if has_plain and not could_be_percent and all(value % 1 == 0 for value in as_thousands):
             return as_thousands
@@ -66,10 +66,15 @@ def read_numbers(cells: Sequence[Cell], num_settings: int = 1) -> list[float]:
     )
 
 
+def read_count(cell: Cell) -> float:
+    """A number that should be whole, so that 1.024 is a thousand and twenty-four."""
+    return read_numbers([cell, Cell(cell.place, "1")])[0]
+
+
 def _read(text: str, decimal: str) -> float | None:
     if len(text) > 40 or not _NUMBERS[decimal].fullmatch(text):
         return None
-    if text.isdigit():
+    if text.isdecimal():
         return int(text)
     digits = re.sub(rf"[^\deE+\-{decimal}]", "", text).replace(",", ".")
     value = float(digits) / (100 if "%" in text else 1)

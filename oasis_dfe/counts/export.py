@@ -79,7 +79,12 @@ def validated(model: type[_Model], value: object, field: str) -> _Model:
 
 
 def require_known_version(version: object) -> None:
-    if version not in range(1, EXPORT_VERSION + 1):
+    if type(version) is not int or version < 1:
+        raise InputError(
+            f"The export is damaged: its version is {show(version)}. Download it again.",
+            field="version",
+        )
+    if version > EXPORT_VERSION:
         raise InputError(
             f"This export has version {show(version)}, and this release reads versions up to "
             f"{EXPORT_VERSION}. Upgrade oasis-dfe.",

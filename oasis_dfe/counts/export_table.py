@@ -8,7 +8,14 @@ from itertools import groupby
 from typing import Any
 
 from oasis_dfe.arrays import Json
-from oasis_dfe.counts.cells import SPREADSHEET_DIGITS, Cell, bare_outcome, read_value, spell_value
+from oasis_dfe.counts.cells import (
+    SPREADSHEET_DIGITS,
+    Cell,
+    bare_outcome,
+    read_count,
+    read_value,
+    spell_value,
+)
 from oasis_dfe.counts.export import (
     EXPORT_FORMAT,
     EXPORT_VERSION,
@@ -169,14 +176,16 @@ def _restore_zeros(text: str, width: int, number: int) -> str:
         bare = bare.zfill(width)
     if len(bare) != width or not bare.isalnum():
         raise InputError(
-            f"Line {number} has {text!r:.80} where {width} characters belong. A spreadsheet "
-            "damages long strings of digits: download the export again."
+            f"Line {number} has {text!r:.80} where {width} characters belong. Download the "
+            "export again. A spreadsheet damages long strings of digits, unless they are text."
         )
     return bare.upper()
 
 
 def _read_whole(text: str, number: int) -> int:
-    # Three digits after a separator are thousands, since these numbers have no decimals.
-    if not (match := re.fullmatch(r"([0-9]{1,12}(?:[.,' ][0-9]{3}){0,3})(?:[.,]00?)?", text)):
+    if text.isdecimal() and len(text) < 20:
+        return int(text)
+    value = read_count(Cell(f"Line {number}", text))
+    if value % 1:
         raise InputError(f"Line {number} has {text!r:.80} where a whole number belongs.")
-    return int(text if text.isdigit() else re.sub(r"\D", "", match[1]))
+    return int(value)

@@ -50,6 +50,8 @@ def read_document(document: Any) -> Json:
                 f"are {', '.join(_FIELDS.values())}.",
                 field="counts",
             )
+    if isinstance(fields.get("bit_order"), str):
+        fields["bit_order"] = fields["bit_order"].strip().lower()
     counts = fields.pop("counts")
     inner = _read_records(counts) if isinstance(counts, list) else {"counts": counts}
     return with_options(inner, **fields)
@@ -129,7 +131,7 @@ def _read_item(item: Any, place: str) -> list[Record]:
     kind = next((role for role in ("count", "probability", "shots") if role in roles), None)
     histogram = item[roles.pop(kind)] if kind else None
     if "outcome" in roles and kind and not isinstance(histogram, Mapping):
-        histogram = {item[roles["outcome"]]: histogram}
+        histogram = {str(item[roles["outcome"]]): histogram}
     if "setting" not in roles or not isinstance(histogram, Mapping):
         raise InputError(
             f"{place} of the list is {item!r:.80}. Each item needs a setting, and either "

@@ -31,6 +31,8 @@ def read_counts_text(text: str) -> Json:
     """
     try:
         text = clean_text(text, name="The file of counts")
+        if not text.strip():
+            raise InputError("The file of counts is empty.")
         if _JSON_START.match(text):
             return read_document(_load_json(text, "The file"))
         return read_document(read_export_table(text)) if is_export_table(text) else read_table(text)
@@ -88,10 +90,18 @@ def _load_json(text: str, name: str) -> Any:
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
-        is_python = text.lstrip("[{ \n\t").startswith("'")
-        hint = " Write it with json.dump, not print." if is_python else ""
-        raise InputError(f"{name} is not valid JSON: {error}.{hint}") from None
+        raise InputError(f"{name} is not valid JSON: {error}.{_hint(text, error)}") from None
     return documents[0] if len(documents) == 1 else documents
+
+
+def _hint(text: str, error: Exception) -> str:
+    start = text.lstrip("[{ \n\t")
+    if start.startswith("'"):
+        return " Write it with json.dump, not print."
+    if start.startswith(("/", "`")):
+        return " Remove the comment or the code fence."
+    # The second byte of a character in an East Asian code page may be a backslash.
+    return " Save it as UTF-8." if "escape" in str(error) and not text.isascii() else ""
 
 
 def _skip_space(text: str, position: int) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from oasis_dfe.arrays import Json
-from oasis_dfe.counts.cells import Cell, read_numbers, read_outcome_cells, read_value
+from oasis_dfe.counts.cells import Cell, read_count, read_numbers, read_outcome_cells, read_value
 from oasis_dfe.counts.histograms import PROBABILITY_SLACK
 from oasis_dfe.errors import InputError
 
@@ -15,7 +15,7 @@ _NAMES = {
     "outcome": "outcome outcomes bitstring bitstrings bits result",
     "count": "count counts frequency occurrences",
     "probability": "probability probabilities prob percent percentage",
-    "shots": "shots total totalshots numshots nshots sum",
+    "shots": "shots total grandtotal totalshots numshots nshots sum",
     "bit_order": "bitorder qubitorder endian endianness",
 }
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
@@ -71,7 +71,7 @@ def collect_records(records: Sequence[Record], declared: Sequence[tuple[str, Cel
     if shots := _shots_by_setting(records, counts):
         fields["shots"] = shots
     elif stated and not all(_is_counted(histogram) for histogram in counts.values()):
-        fields["shots"] = _read_shots(_agreed("shots", stated))
+        fields["shots"] = read_count(_agreed("shots", stated))
     elif len(stated) == 1 and re.fullmatch(r"\d[\d.,' ]*", stated[0].text):
         _require_stated_shots(stated[0], counts)
     return fields
@@ -91,7 +91,7 @@ def _as_probabilities(setting: str, histogram: dict[str, float]) -> dict[str, fl
 
 def _require_stated_shots(cell: Cell, counts: dict[str, dict[str, float]]) -> None:
     """The number may be that of all settings together, or that of each run of a setting."""
-    number = _read_shots(cell)
+    number = read_count(cell)
     totals = {setting: sum(histogram.values()) for setting, histogram in counts.items()}
     for setting, total in totals.items():
         if number != sum(totals.values()) and (not number or total % number):
@@ -146,11 +146,6 @@ def _agreed(noun: str, cells: Sequence[Cell]) -> Cell:
     return cells[0]
 
 
-def _read_shots(cell: Cell) -> float:
-    # A whole number beside it settles that 1.024 shots are a thousand and twenty-four.
-    return read_numbers([cell, Cell(cell.place, "1")])[0]
-
-
 def _shots_by_setting(
     records: Sequence[Record], counts: dict[str, dict[str, float]]
 ) -> dict[str, float]:
@@ -165,7 +160,7 @@ def _shots_by_setting(
         is_counted = _is_counted(counts[setting])
         if is_counted and len({cell.text for cell in cells}) > 1:
             continue  # Runs of several sizes.
-        number = _read_shots(_agreed(f"shots of {setting}", cells))
+        number = read_count(_agreed(f"shots of {setting}", cells))
         if is_counted and (not number or total % number):
             raise _shots_mismatch(cells[0], setting, total)
         # A column of totals beside probabilities holds about 1, which is no shot count.

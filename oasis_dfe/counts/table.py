@@ -65,7 +65,12 @@ def read_table(text: str) -> Json:
         is_body = row.line >= layout.first_line
         whole = delimiter.join(row.texts)
         match = _DECLARATION.match(whole)
-        if match and not (is_body and layout.grid and column_role(row.texts[0]) == "shots"):
+        if is_body and _holds_totals(row, layout):
+            records += (
+                Record(cells={"setting": setting, "shots": row.cell(index)})
+                for index, setting in layout.grid.items()
+            )
+        elif match:
             value = Cell(f"Line {row.line}", match[2].rstrip(' ",;|'))
             declared.append((column_role(match[1]) or match[1].lower(), value))
         elif is_body and not _is_note(row):
@@ -82,12 +87,32 @@ def read_table(text: str) -> Json:
     return collect_records(_without_blanks(records) if layout.grid else records, declared)
 
 
+def _holds_totals(row: _Row, layout: _Layout) -> bool:
+    """Whether it gives the shots of the settings that stand across a grid."""
+    if not layout.grid or "outcome" not in layout.columns:
+        return False
+    return column_role(row.cell(layout.columns["outcome"]).text) == "shots"
+
+
 def _without_blanks(records: list[Record]) -> list[Record]:
-    """A grid may leave zeros blank. If it also writes zeros out, a blank is a lost count."""
-    texts = [record.cells["count"].text if "count" in record.cells else None for record in records]
-    if "0" in texts:
-        return records
-    return [record for record, text in zip(records, texts, strict=True) if text != ""]
+    """Pivot tables leave zeros blank. Only a setting's total shows that no count was lost."""
+    totalled = {
+        record.cells["setting"].text
+        for record in records
+        if (cell := record.cells.get("shots")) and cell.text
+    }
+    kept = []
+    for record in records:
+        cell, setting = record.cells.get("count"), record.cells["setting"].text
+        if cell is None or cell.text:
+            kept.append(record)
+        elif setting not in totalled:
+            raise InputError(
+                f"{cell.place} has an empty cell for {setting!r:.80}, which may be a zero or a "
+                "lost count. Write 0, or add each setting's total under the name shots.",
+                field="counts",
+            )
+    return kept
 
 
 def _rows(text: str, delimiter: str) -> Iterator[_Row]:
@@ -197,7 +222,7 @@ def _grid_layout(header: _Row, row: _Row) -> _Layout | None:
 
 
 def _records(row: _Row, layout: _Layout) -> Iterator[Record]:
-    # A grid's empty cell is a zero, so there a lost cell would shift the counts unnoticed.
+    # In a grid, a lost cell would shift the counts to other outcomes.
     if len(row.texts) > len(layout.header) or (layout.grid and row.width < len(layout.header)):
         raise InputError(
             f"Line {row.line} has {row.width} cells, and the table has {len(layout.header)} "
@@ -215,9 +240,6 @@ def _records(row: _Row, layout: _Layout) -> Iterator[Record]:
         yield Record(cells=cells, others=others, is_probability=is_probability)
     elif "setting" in cells:
         yield from _grid_records(row, layout, cells, "outcome")
-    elif column_role(cells["outcome"].text) == "shots":
-        for index, setting in layout.grid.items():
-            yield Record(cells={"setting": setting, "shots": row.cell(index)})
     else:
         cells.pop("shots", None)
         yield from _grid_records(row, layout, cells, "setting")

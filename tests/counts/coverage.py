@@ -15,6 +15,7 @@ from tests.counts import lab
 class Trials:
     coverage: float
     least_width: float
+    half_width: float
     width_ratio: float
     """The mean width, over that of the normal interval with the estimates' real spread."""
 
@@ -44,5 +45,6 @@ def repeat(state, rho, shots, trials, *, confidence=0.95, flips=None, calibratio
     return Trials(
         coverage=np.mean((lows <= truth) & (truth <= highs)),
         least_width=np.min(highs - lows),
+        half_width=np.mean(highs - lows) / 2,
         width_ratio=np.mean(highs - lows) / max(normal_width * means.std(), 1e-12),
     )

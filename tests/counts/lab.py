@@ -73,6 +73,21 @@ def damped(state, decay):
     return rho.data
 
 
+def rotated(state, angle):
+    """Every qubit turned about one skew axis."""
+    axis = (PAULIS["X"] + 2 * PAULIS["Y"] + 2 * PAULIS["Z"]) / 3
+    turn = np.cos(angle / 2) * PAULIS["I"] - 1j * np.sin(angle / 2) * axis
+    vector = _apply([turn] * state.num_qubits, state.amplitudes())
+    return np.outer(vector, vector.conj())
+
+
+def orthogonal(state):
+    """A random state of fidelity 0."""
+    away = np.eye(2**state.num_qubits) - projector(state)
+    rho = away @ noisy(state, 1) @ away
+    return rho / np.trace(rho)
+
+
 def fidelity(state, rho):
     return float(np.trace(projector(state) @ rho).real)
 

@@ -221,6 +221,7 @@ def test_a_table_survives_a_spreadsheet():
     ("form", "old", "new", "message"),
     [
         ("json", '"version": 1', '"version": 2', "Upgrade oasis-dfe"),
+        ("json", '"version": 1', '"version": "1"', "its version is '1'"),
         ("csv", "version: 1", "version: 2", "Upgrade oasis-dfe"),
         ("json", '"bit_order": "qiskit"', '"bit_order": "q0-first"', "state their bit order"),
         ("json", '"counts": {', '"counts": {"XZ": {"00": 1}, ', "disagree with its batches"),
@@ -232,7 +233,7 @@ def test_a_table_survives_a_spreadsheet():
         ("csv", "setting,outcome,", "", "lost its header"),
         ("csv", ",1,0,3\n", ",2,0,3\n", "one number of shots"),
         ("csv", ",1,0,3\n", ",1\n", "is not a row"),
-        ("csv", ",1,0,3\n", ",x,0,3\n", "'x' where a whole number"),
+        ("csv", ",1,0,3\n", ",0.5,0,3\n", "'0.5' where a whole number"),
         ("csv", "draw\n", "draw\nXY,00,1,0,0\n", "an earlier line gives it XY"),
         ("csv", "draw\n", "draw\nXX,1E+11,1,0,0\n", "A spreadsheet damages"),
     ],

@@ -1,16 +1,24 @@
 """Files as people save them give the same counts, or a message that names the ambiguity."""
 
 import json
+import random
+import re
 import subprocess
 import sys
+from collections import Counter
+from pathlib import Path
 
 import pytest
 
 from oasis_dfe.counts.analysis import analyze
 from oasis_dfe.counts.files import read_counts_file, read_counts_text, read_readout_file
+from oasis_dfe.counts.request import evaluate
 from oasis_dfe.errors import InputError
+from oasis_dfe.run.estimator_cache import build_once
+from oasis_dfe.targets.states import GhzState, StabilizerState
 
 COUNTS = {"XZ": {"00": 1480, "01": 20}, "ZZ": {"01": 7, "10": 993}}
+ZERO_PLUS = StabilizerState(("+XI", "+IZ"))
 ROWS = [(name, bits, count) for name, found in COUNTS.items() for bits, count in found.items()]
 HEADER = "setting,outcome,count\n"
 LONG = HEADER + "".join(f"{name},{bits},{count}\n" for name, bits, count in ROWS)
@@ -36,8 +44,10 @@ SAME = {
     + "".join(f"{k},{c},{b},{s},ok\n" for k, (s, b, c) in enumerate(ROWS)),
     "shots as counts": LONG.replace("count", "shots"),
     "settings down": "basis,00,01,10,11,total\nXZ,1480,20,,,1500\nZZ,,7,993,,1000\n",
-    "labels last": ",00,01,Remarks,10,setting\n0,1480,20,fine,,XZ\n1,,7,,993,ZZ\n",
-    "outcomes last": "XZ,ZZ,outcome\n1480,,00\n20,7,01\n,993,10\n",
+    "labels last": ",00,01,Remarks,10,setting\n0,1480,20,fine,0,XZ\n1,0,7,,993,ZZ\n",
+    "outcomes last": "XZ,ZZ,outcome\n1480,0,00\n20,7,01\n0,993,10\n",
+    "pivot table": "Row Labels,XZ,ZZ,Grand Total\n0,1480,,1480\n1,20,7,27\n10,,993,993\n"
+    "Grand Total,1500,1000,2500\n",
     "settings across": "Counts\n,XZ,ZZ\n0,1480,\n1,20,7\n10,,993\nshots,1500,1000\n",
     "json": json.dumps(COUNTS),
     "json body": json.dumps({"counts": COUNTS, "backend": "lab", "shots": None}),
@@ -50,7 +60,10 @@ SAME = {
 
 @pytest.mark.parametrize("form", SAME)
 def test_same_counts(form):
-    assert read_counts_text(SAME[form]) == {"counts": COUNTS}
+    fields = read_counts_text(SAME[form])
+    counts = fields.pop("counts")
+    assert {s: {b: n for b, n in found.items() if n} for s, found in counts.items()} == COUNTS
+    assert not fields
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"])
@@ -83,7 +96,7 @@ def test_probabilities_with_shots(text, shots):
         f"Bit order,q0-first,\n{LONG}",
         f"# Qubit 0 is first\n# qubit order = q0-first\n{LONG}",
         json.dumps(COUNTS | {"bit_order": "q0-first"}),
-        json.dumps({"counts": COUNTS, "bitOrder": "q0-first"}),
+        json.dumps({"counts": COUNTS, "bitOrder": " Q0-first"}),
     ],
 )
 def test_a_stated_bit_order_is_kept(text):
@@ -106,7 +119,7 @@ def test_a_stated_readout_and_confidence_are_kept(text):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "no table of counts"),
+        ("", "is empty"),
         ("outcome,count\n00,5\n11,6", "no table of counts"),
         (HEADER, "no rows"),
         (LONG.replace("1480", "1,480"), "Line 2 has 4 cells"),
@@ -129,12 +142,16 @@ def test_a_stated_readout_and_confidence_are_kept(text):
         ("setting,00,01,10,11\nZZ,5,6,7", "Line 2 has 4 cells"),
         ("setting,00,O1\nZZ,5,6", "'O1' where an outcome"),
         ("setting,00,,11\nZZ,5,6,7", "Line 1 has '' where an outcome"),
-        ("setting,00,01,11\nZZ,,0,7", "Line 2 has '' where a count"),
-        ('// Bell\n{"Z": {"0": 5}}', "not valid JSON"),
+        ("setting,00,01,11\nZZ,,5,7", "Line 2 has an empty cell for 'ZZ'"),
+        ("setting,00,01,11,total\nZZ,,5,7,100", "gives ZZ 100 shots, but its counts sum to 12"),
+        ("outcome,Z,X\n0,,5\n1,7,5\nTotal,100,10", "gives Z 100 shots, but its counts sum to 7"),
+        ('{"note": "表示", "Z": {"0": 5}}'.encode("cp932").decode("latin-1"), "as UTF-8"),
+        ('// Bell\n{"Z": {"0": 5}}', "Remove the comment"),
         ('[{"setting": "Z", "outcome": "0", "count": -1}]', "Item 1 has '-1'"),
         ("{'Z': {'0': 5}}", "json.dump"),
         ('{"Z": {"0": 5}', "not valid JSON"),
         ("[" * 100_000, "not valid JSON"),
+        ('[{"setting": "Z", "outcome": [0], "count": 1}]', "where an outcome belongs"),
         ('[{"00": 5}]', "needs a setting"),
         ('{"counts": {}, "endianness": "big"}', "could change the result"),
         ('{"counts": {}, "shots": 5, "shots": 6}', "given twice"),
@@ -152,6 +169,42 @@ def test_a_stated_readout_and_confidence_are_kept(text):
 def test_ambiguous_or_broken_files(text, message):
     with pytest.raises(InputError, match=message):
         read_counts_text(text)
+
+
+JUNK = [
+    *'01,;"\n#:[]{}-.e%I ²٣',
+    "null",
+    "true",
+    "[]",
+    "{}",
+    "1e999",
+    "9" * 5000,
+    "shots",
+    "\ud800",
+]
+
+
+def damaged_texts(texts, count):
+    rng = random.Random(1)
+    for _ in range(count):
+        parts = re.findall(r'"\w*"|\w+|\W', rng.choice(texts))
+        for _ in range(rng.randint(1, 2)):
+            parts[rng.randrange(len(parts))] = rng.choice(["", rng.choice(parts), rng.choice(JUNK)])
+        yield "".join(parts)
+
+
+def test_a_damaged_file_gives_a_message_or_a_result_and_never_a_crash():
+    frozen = [path.read_text() for path in sorted((Path(__file__).parent / "frozen").iterdir())]
+    outcomes = Counter()
+    for state, texts in ((ZERO_PLUS, list(SAME.values())), (GhzState(2), frozen)):
+        for text in damaged_texts(texts, 200):
+            try:
+                found = evaluate(state, read_counts_text(text), build_once)
+                assert 0 <= found.estimate.low <= found.estimate.high <= 1
+                outcomes["read"] += 1
+            except InputError:
+                outcomes["refused"] += 1
+    assert min(outcomes["read"], outcomes["refused"]) > 40
 
 
 def test_unreadable_files(tmp_path):
