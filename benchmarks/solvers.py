@@ -4,119 +4,162 @@ python -m benchmarks.solvers [--max-qubits 8]
 """
 
 import argparse
+import os
 import resource
+import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
 
+from benchmarks.coverage import print_table
 from oasis_dfe.estimators.build import build_estimator
-from oasis_dfe.estimators.frame import ProductFrame
 from oasis_dfe.estimators.recipe import resolve_recipe
 from oasis_dfe.estimators.storage import dump_estimator
 from oasis_dfe.targets.haar import haar_state
-from tests.estimators.highs import solve_with_highs
-from tests.estimators.truth import build
+from oasis_dfe.targets.states import GhzState, WState
 
+MAX_QUBITS = 10
 CASES = [
     *(("oasis-gt", "pauli", n) for n in (6, 8, 9, 10)),
     *(("min-variance", "pauli", n) for n in (6, 8, 9, 10)),
     ("oasis-gt", "icosahedral", 5),
-    *(("min-variance", "icosahedral", n) for n in (5, 6)),
-    *(("g-dfe", "pauli", n) for n in (8, 10)),
+    *(("min-variance", "icosahedral", n) for n in (5, 7)),
+    ("g-dfe", "pauli", 10),
 ]
 
 
-def warm_up():
-    """Compile the kernels, or load them from numba's cache."""
-    for method in ("oasis-gt", "min-variance"):
-        build(haar_state(2, 0), method)
+def build(state, method, measurement="pauli", progress=None):
+    return build_estimator(resolve_recipe(state, method=method, measurement=measurement), progress)
+
+
+def timed(function, *arguments):
+    start = time.perf_counter()
+    return function(*arguments), time.perf_counter() - start
+
+
+def in_new_process(function, *arguments):
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def frame_of(axes, state):
+    # Imported late, so that `first_solve` can choose where numba keeps its cache.
+    from oasis_dfe.estimators.frame import ProductFrame
+
+    return ProductFrame(axes, state.amplitudes())
 
 
 def bias(estimator):
     """The largest error of the exact mean, on the target and on another random state."""
-    target = estimator.state.amplitudes()
-    digits = np.minimum(estimator.settings, len(estimator.axes) - 1).astype(int)
-    rows = digits @ len(estimator.axes) ** np.arange(estimator.num_qubits)
+    n, axes = estimator.num_qubits, estimator.axes
+    rows = np.minimum(estimator.settings, len(axes) - 1).astype(int) @ len(axes) ** np.arange(n)
     errors = []
-    for prepared in (target, haar_state(estimator.num_qubits, 99).amplitudes()):
-        born = ProductFrame(estimator.axes, prepared).born()[rows]
+    for prepared in (estimator.state, haar_state(n, 99)):
+        born = frame_of(axes, prepared).born()[rows]
         means = np.einsum("ub,ub->u", born, estimator.entries) * estimator.units
-        fidelity = abs(np.vdot(target, prepared)) ** 2
+        fidelity = abs(np.vdot(estimator.state.amplitudes(), prepared.amplitudes())) ** 2
         errors.append(abs(estimator.offset + estimator.probabilities @ means - fidelity))
     return max(errors)
 
 
+def variance_gap(estimator):
+    """How far above the least possible variance this one can be, by weak duality.
+
+    Any y that leaves out the identity bounds the standard deviation by c·y / max_U ‖Aᵀy‖, in the
+    norm that weighs an outcome by 1/P₀.
+    """
+    frame = frame_of(estimator.axes, estimator.state)
+    prior = 0.9 * frame.born() + 0.1 / frame.shape[1]
+    multipliers = frame.contract(estimator.entries * estimator.units[:, None] * prior)
+    multipliers[0] = 0
+    _, energies = frame.weigh(multipliers, estimator.probabilities, np.float32(1) / prior)
+    return estimator.profile().variance() * energies.max() / (frame.target @ multipliers) ** 2 - 1
+
+
 def measure_build(method, measurement, num_qubits):
-    warm_up()
-    recipe = resolve_recipe(haar_state(num_qubits, 1), method=method, measurement=measurement)
+    build(haar_state(2, 0), method)
     reports = []
-    cpu = time.process_time()
-    estimator = build_estimator(recipe, lambda done: reports.append(time.perf_counter()))
+    state, cpu = haar_state(num_qubits, 1), time.process_time()
+    estimator = build(state, method, measurement, lambda done: reports.append(time.perf_counter()))
     cpu = time.process_time() - cpu
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    low, high = estimator.score_range()
-    cells = [
+    stored = len(dump_estimator(estimator))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    gap = variance_gap(estimator) if method == "min-variance" else estimator.gap
+    return (
         f"`{method}`, {measurement}",
         num_qubits,
         f"{reports[-1] - reports[0]:.2f}",
         f"{cpu:.2f}",
         f"{np.diff(reports).max():.2f}",
-        f"{peak:.2f}",
-        f"{len(dump_estimator(estimator)) / 1e6:.1f}",
+        f"{peak * 1024 / 1e9:.2f}",
+        f"{stored / 1e6:.1f}",
         f"{estimator.profile().variance():.2f}",
-        f"{max(-low, high):.3g}",
-        "" if estimator.gap is None else f"{estimator.gap:.3%}",
+        "" if gap is None else f"{gap:.2%}",
         f"{bias(estimator):.0e}",
-    ]
-    return "| " + " | ".join(map(str, cells)) + " |"
+    )
 
 
-def print_builds(max_qubits):
-    print("| Haar target | n | Wall s | CPU s | Longest silence, s | Peak GB | Stored MB ", end="")
-    print("| Variance | Largest score | Gap | Bias |\n" + "|---" * 11 + "|")
-    for case in CASES:
-        if case[2] <= max_qubits:
-            # A process each, so that each has its own peak memory.
-            with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-                print(pool.submit(measure_build, *case).result(), flush=True)
+def first_solve(cache, method):
+    os.environ["NUMBA_CACHE_DIR"] = cache
+    return timed(build, haar_state(3, 1), method)[1]
 
 
-def timed(function):
-    start = time.perf_counter()
-    result = function()
-    return result, time.perf_counter() - start
+def first_solve_row(method):
+    with tempfile.TemporaryDirectory() as cache:
+        return f"`{method}`", *(f"{in_new_process(first_solve, cache, method):.1f}" for _ in "12")
 
 
-def print_highs_comparison():
+def highs_rows():
+    from tests.estimators.highs import solve_with_highs
+
     state = haar_state(5, 1)
-    warm_up()
-    estimator, ours = timed(lambda: build(state, "oasis-gt"))
+    build(haar_state(2, 0), "oasis-gt")
+    estimator, ours = timed(build, state, "oasis-gt")
     optimum, theirs = solve_with_highs(state)
-    print("\n| LP, Haar-5 | Seconds | Objective |\n|---|---|---|")
-    print(f"| HiGHS, the solve alone | {theirs:.2f} | {optimum:.5f} |")
-    print(f"| `oasis-gt`, the whole build | {ours:.3f} | {estimator.objective:.5f} |")
-    print(f"\n`oasis-gt` is {theirs / ours:.0f} times as fast.")
+    yield "HiGHS, the solve alone", f"{theirs:.2f}", f"{optimum:.5f}", 1
+    speed = f"{theirs / ours:.0f}"
+    yield "`oasis-gt`, the whole build", f"{ours:.3f}", f"{estimator.objective:.5f}", speed
 
 
-def print_scoring_speed(num_qubits, shots=2_000_000):
-    estimator = build(haar_state(num_qubits, 1), "min-variance")
-    rng = np.random.default_rng(1)
-    outcomes = rng.integers(0, 2, (shots, 1, num_qubits), np.uint8)
-    _, seconds = timed(lambda: estimator.score(estimator.draw(rng, shots), outcomes))
-    print(f"| {num_qubits} | {shots / seconds / 1e6:.0f} |")
+def scoring_row(name, state, method):
+    estimator, rng = build(state, method), np.random.default_rng(1)
+    shots = min(100_000, 5_000_000 // state.num_qubits)
+    outcomes = rng.integers(0, 2, (shots, 1, state.num_qubits), np.uint8)
+    seconds = np.median(
+        [timed(lambda: estimator.score(estimator.draw(rng, shots), outcomes))[1] for _ in range(9)]
+    )
+    return name, f"`{method}`", f"{shots / seconds / 1e6:.2g}"
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--max-qubits", type=int, default=10)
-    print_builds(parser.parse_args().max_qubits)
-    print_highs_comparison()
-    print("\n| Table's qubits | Million shots drawn and scored a second |\n|---|---|")
-    for num_qubits in (3, 6, 8):
-        print_scoring_speed(num_qubits)
+def main(max_qubits=MAX_QUBITS):
+    columns = ["Wall s", "CPU s", "Longest silence, s", "Peak GB", "Stored MB", "Variance"]
+    print_table(
+        "Builds for a Haar-random state",
+        ["Method", "n", *columns, "Certified gap", "Bias"],
+        (in_new_process(measure_build, *case) for case in CASES if case[2] <= max_qubits),
+    )
+    print_table("The LP for Haar-5", ["Solver", "Seconds", "Objective", "Speed"], highs_rows())
+    print_table(
+        "Seconds for a process's first solve",
+        ["Method", "Fresh install", "Later"],
+        map(first_solve_row, ("min-variance", "oasis-gt")),
+    )
+    scored = [
+        *((f"Haar-{n}", haar_state(n, 1), "oasis-gt") for n in (3, 6, 8)),
+        ("GHZ-1000", GhzState(1000), "c-dfe"),
+        ("W-1000", WState(1000), "flat-w"),
+        ("GHZ-1000", GhzState(1000), "stabilizer"),
+    ]
+    print_table(
+        "Drawing and scoring",
+        ["Target", "Method", "Million shots a second"],
+        (scoring_row(*case) for case in scored),
+    )
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--max-qubits", type=int, default=MAX_QUBITS)
+    main(parser.parse_args().max_qubits)

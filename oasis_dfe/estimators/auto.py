@@ -1,12 +1,13 @@
 """The rule behind `auto`. `python -m benchmarks.auto_rule` checks it against real builds.
 
-The device's noise is unknown, so the rule goes by the mean variance under depolarizing noise,
-amplitude damping and dephasing, each at a fidelity of 0.9. A near tie goes to the quicker build.
+The device's noise is unknown, so the rule goes by the mean variance at a fidelity of 0.9: half
+under depolarizing noise, and a quarter each under damping and dephasing. A near tie goes to the
+simpler method.
 """
 
 from oasis_dfe.targets.states import GhzState, State, WState
 
-_FEWEST_FLAT_W_QUBITS = 19
+_FEWEST_FLAT_W_QUBITS = 13
 _MAX_SOLVED_STABILIZER_QUBITS = 8
 """Beyond this a solve is slow, and gains under a tenth on grouping, which is instant."""
 

@@ -1,5 +1,6 @@
 """The Bloch axes that each qubit may be measured along."""
 
+import math
 from collections.abc import Sequence
 from numbers import Real
 
@@ -45,7 +46,7 @@ def resolve_axes(measurement: Measurement) -> FloatArray:
 
 def _unit_axis(row: object, index: int) -> FloatArray:
     values = list(row) if isinstance(row, list | tuple | np.ndarray) else []
-    if len(values) != 3 or not all(_is_finite(value) for value in values) or not any(values):
+    if len(values) != 3 or not all(is_finite(value) for value in values) or not any(values):
         raise InputError(
             f"Axis {index} must be three finite numbers, not all zero, but is {row!r:.80}.",
             field="measurement",
@@ -58,8 +59,11 @@ def _unit_axis(row: object, index: int) -> FloatArray:
     return axis + 0.0
 
 
-def _is_finite(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and abs(value) <= 1e308
+def is_finite(value: object) -> bool:
+    try:
+        return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    except OverflowError:  # An integer past the largest float.
+        return False
 
 
 def are_orthogonal(axes: FloatArray) -> bool:

@@ -1,6 +1,5 @@
 """From a recipe to an estimator, and what can be told about one without building it."""
 
-import math
 from collections.abc import Callable
 from typing import cast
 
@@ -11,6 +10,7 @@ from oasis_dfe.estimators.dfe import build_dfe, measured_strings, ungrouped_bran
 from oasis_dfe.estimators.flat_w import build_flat_w
 from oasis_dfe.estimators.ghz import build_centred_ghz, build_oasis_ghz
 from oasis_dfe.estimators.grouped_dfe import build_grouped_dfe
+from oasis_dfe.estimators.guess import guess_solved_profile
 from oasis_dfe.estimators.methods import REGISTRY
 from oasis_dfe.estimators.recipe import Recipe
 from oasis_dfe.estimators.rounds import BranchedEstimator
@@ -56,11 +56,9 @@ def guess_profile(recipe: Recipe, depolarizing: float = 0.1) -> ScoreProfile:
     """A profile for planning, without a solve."""
     if recipe.method in _DIRECT_BUILDERS:
         return build_estimator(recipe).profile(depolarizing)
-    variance = 0.5 * 1.24**recipe.state.num_qubits * (1 if recipe.prior_noise else 2.3)
-    reach = 10 * math.sqrt(variance)
-    return ScoreProfile(
-        offset=0, low=-reach, high=reach, between_variance=0, within_variance=variance
-    )
+    if recipe.method == "g-dfe":  # Grouping only narrows the scores.
+        return build_dfe(recipe.state).profile(depolarizing)
+    return guess_solved_profile(recipe, depolarizing)
 
 
 def schedule_budget(recipe: Recipe, schedule: Schedule) -> int:

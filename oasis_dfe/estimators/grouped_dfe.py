@@ -27,8 +27,9 @@ class GroupedDfeEstimator(LookupEstimator, BranchedEstimator):
 def build_grouped_dfe(state: State, progress: ReportProgress) -> GroupedDfeEstimator:
     n, dimension = state.num_qubits, 2**state.num_qubits
     strings, expectations = measured_strings(state)
-    # Rounded, so that ties fall in the order I, X, Y, Z whatever the rounding error.
-    order = np.argsort(-np.abs(expectations).round(10), kind="stable")
+    # Among ties, strings with more letters go first: short ones would open needless groups.
+    letters = np.bitwise_count(_support(strings)).astype(np.int64)
+    order = np.lexsort((-letters, -np.abs(expectations).round(10)))
     strings, expectations = strings[order], expectations[order]
     pivots, groups = sorted_insertion(strings, n, progress)
 

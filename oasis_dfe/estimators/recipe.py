@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -11,10 +11,10 @@ import numpy as np
 from oasis_dfe.arrays import FloatArray, Json
 from oasis_dfe.errors import InputError, LimitError
 from oasis_dfe.estimators.auto import preference
-from oasis_dfe.estimators.axes import Measurement, require_expressible, resolve_axes
+from oasis_dfe.estimators.axes import Measurement, is_finite, require_expressible, resolve_axes
 from oasis_dfe.estimators.methods import REGISTRY, Method
-from oasis_dfe.settings import is_pauli
-from oasis_dfe.targets.states import BellPairs, State, state_from_json
+from oasis_dfe.settings import PAULI_AXES, is_pauli
+from oasis_dfe.targets.states import BellPairs, DenseState, State, state_from_json
 
 METHODS: tuple[str, ...] = tuple(REGISTRY)
 DEFAULT_PRIOR_NOISE = 0.1
@@ -44,7 +44,7 @@ class Recipe:
         """Whether the build may take more than about a second."""
         n = self.state.num_qubits
         if self.method == "g-dfe":
-            return n > 8 and self.state.stabilizer_generators() is None
+            return n > 8 and isinstance(self.state, DenseState)
         if not REGISTRY[self.method].solved:
             return False
         # Solvers take more sweeps over their table the more axes there are to choose among.
@@ -114,7 +114,7 @@ def check_prior_noise(prior_noise: float, method: str) -> None:
             f"Only min-variance takes a prior_noise, not {method}. Leave it out.",
             field="prior_noise",
         )
-    if not isinstance(prior_noise, int | float) or not MIN_PRIOR_NOISE <= prior_noise <= 1:
+    if not is_finite(prior_noise) or not MIN_PRIOR_NOISE <= prior_noise <= 1:
         raise InputError(
             f"prior_noise must lie between {MIN_PRIOR_NOISE} and 1, not {prior_noise!r:.80}.",
             field="prior_noise",
@@ -165,11 +165,16 @@ class _Request:
         return None
 
     def alternatives(self) -> str:
-        if fitting := [name for name in METHODS if self.refusal(REGISTRY[name]) is None]:
-            return f"Methods that fit this request: {', '.join(fitting)}."
-        scalable = [method for method in REGISTRY.values() if method.scalable]
-        if suiting := [method.name for method in scalable if method.suits(self.state)]:
-            return f"With Pauli measurements and a shot budget, these fit: {', '.join(suiting)}."
+        options = {
+            "Methods that fit this request": self,
+            "With Pauli measurements, these fit": replace(self, axes=PAULI_AXES),
+            "With Pauli measurements and a shot budget, these fit": replace(
+                self, axes=PAULI_AXES, scheduled=False
+            ),
+        }
+        for condition, request in options.items():
+            if fitting := [name for name in METHODS if request.refusal(REGISTRY[name]) is None]:
+                return f"{condition}: {', '.join(fitting)}."
         return (
             "Larger targets must be GHZ (oasis-ghz), W (flat-w, oasis-w) or stabilizer states "
             "(stabilizer), which scale to 1,000 qubits."

@@ -3,7 +3,15 @@
 from functools import cache, reduce
 
 import numpy as np
-from qiskit.quantum_info import DensityMatrix, Kraus, Pauli, random_clifford, random_statevector
+from qiskit.quantum_info import (
+    DensityMatrix,
+    Kraus,
+    Pauli,
+    random_clifford,
+    random_density_matrix,
+    random_statevector,
+)
+from scipy.optimize import brentq
 
 from oasis_dfe.estimators.build import build_estimator
 from oasis_dfe.estimators.recipe import resolve_recipe
@@ -18,8 +26,14 @@ def haar(num_qubits, seed=1):
     return DenseState(random_statevector(2**num_qubits, seed=seed).data)
 
 
+@cache
 def random_stabilizer(num_qubits, seed=1):
     return StabilizerState(tuple(random_clifford(num_qubits, seed=seed).to_labels(mode="S")))
+
+
+@cache
+def built(state, method, measurement="pauli"):
+    return build(state, method, measurement=measurement)
 
 
 def build(state, method, **options):
@@ -76,3 +90,27 @@ def with_local_noise(state, kind, strength):
     for qubit in range(state.num_qubits):
         density = density.evolve(channel, [qubit])
     return density.data
+
+
+def random_density(num_qubits, seed=2):
+    """A complex mixed state with no symmetry."""
+    return random_density_matrix(2**num_qubits, rank=2, seed=seed).data
+
+
+def dense(*amplitudes):
+    vector = np.array(amplitudes, complex)
+    return DenseState(vector / np.linalg.norm(vector))
+
+
+def at_fidelity(state, noise, fidelity=0.9):
+    """The state under as much of the noise as leaves this fidelity, or under all of it."""
+
+    def noisy(strength):
+        if noise == "depolarizing":
+            return depolarized(state, strength)
+        return with_local_noise(state, noise, strength)
+
+    def excess(strength):
+        return np.vdot(projector(state), noisy(strength)).real - fidelity
+
+    return noisy(brentq(excess, 0, 0.5, xtol=1e-5) if excess(0.5) < 0 else 0.5)

@@ -1,0 +1,41 @@
+"""Every method, on small targets that would show an error of sign or of bit order."""
+
+import pytest
+
+from oasis_dfe.targets.states import GhzState, WState
+from tests.estimators.truth import built, dense, haar, random_stabilizer
+
+TILTED = ((1, 0, 0.2), (0.3, 1, 0), (0, -0.4, 1), (1, 1, 1))
+_DENSE = {
+    "haar-1": haar(1),
+    "haar-3": haar(3),
+    "sparse-3": dense(0, 0.6, 0, 0, 0, 0, 0.8j, 0),
+    "w-4": WState(4),
+    "stabilizer-3": random_stabilizer(3, 4),
+}
+CASES = {
+    **{
+        f"{method} {name}": (state, method)
+        for method in ("oasis-gt", "min-variance", "dfe", "g-dfe")
+        for name, state in _DENSE.items()
+    },
+    **{
+        f"{method} haar-3 {name}": (haar(3), method, measurement)
+        for method in ("oasis-gt", "min-variance")
+        for name, measurement in (("icosahedral", "icosahedral"), ("tilted", TILTED))
+    },
+    **{f"{m} ghz-{n}": (GhzState(n), m) for m in ("oasis-ghz", "c-dfe") for n in (2, 3, 6)},
+    **{
+        f"{method} w-{n}": (WState(n), method)
+        for method in ("oasis-w", "tuned-w", "flat-w", "c-dfe")
+        for n in (2, 3, 4, 6)
+    },
+    **{f"stabilizer {n}": (random_stabilizer(n, n), "stabilizer") for n in (1, 2, 4, 6)},
+    "stabilizer ghz-4": (GhzState(4), "stabilizer"),
+    "stabilizer w-2": (WState(2), "stabilizer"),
+}
+
+
+@pytest.fixture(params=CASES)
+def estimator(request):
+    return built(*CASES[request.param])

@@ -1,0 +1,3 @@
+from tests.estimators.cases import estimator
+
+__all__ = ["estimator"]
