@@ -21,6 +21,8 @@ from oasis_dfe.errors import LimitError
 
 MAX_OPERATIONS = 50_000
 MAX_NESTING = 64
+MAX_BRANCH_NESTING = 16
+"""Qiskit copies and compiles branches recursively, with many frames for each level."""
 
 
 class Budget:
@@ -71,6 +73,7 @@ class Branch:
     qubits: tuple[int, ...]
     clbits: tuple[Clbit, ...]
     """Every bit that is read or written."""
+    depth: int
     line: int | None = None
     name: str = "if"
 
@@ -83,13 +86,25 @@ def make_branch(
 ) -> Branch:
     resources = condition_resources(condition)
     inner = [*then, *otherwise]
+    depth = 1 + max((step.depth for step in inner if isinstance(step, Branch)), default=0)
+    if depth > MAX_BRANCH_NESTING:
+        raise LimitError(
+            f"An `if` on measured bits may be nested at most {MAX_BRANCH_NESTING} deep, counting "
+            "each `else if`. Write the cases one after another."
+        )
     read = [*resources.clbits, *(bit for register in resources.cregs for bit in register)]
     qubits = tuple(dict.fromkeys(qubit for step in inner for qubit in step.qubits))
     clbits = tuple(dict.fromkeys([*read, *(bit for step in inner for bit in step.clbits)]))
     # Each block becomes a circuit of its own, which costs as much as several gates.
     budget.spend(5 + (len(inner) + len(qubits) + len(clbits)) / 10)
     return Branch(
-        condition=condition, then=then, otherwise=otherwise, qubits=qubits, clbits=clbits, line=line
+        condition=condition,
+        then=then,
+        otherwise=otherwise,
+        qubits=qubits,
+        clbits=clbits,
+        depth=depth,
+        line=line,
     )
 
 

@@ -83,15 +83,15 @@ class _Chain:
         rows, bond, columns = left.shape[0], left.shape[2], right.shape[2]
         self._spend(1 + rows * columns / 25)
         joined = (left.reshape(-1, bond) @ right.reshape(bond, -1)).reshape(rows, 4, columns)
-        joined = (matrix @ joined).reshape(2 * rows, 2 * columns)
-        weighted = self._schmidt[site].repeat(2)[:, None] * joined
+        acted = (matrix @ joined).reshape(2 * rows, 2 * columns)
+        weighted = self._schmidt[site].repeat(2)[:, None] * acted
         _, values, basis = np.linalg.svd(weighted, full_matrices=False)
         kept = int(np.count_nonzero(values > _SMALLEST_SCHMIDT_VALUE))
         if kept > MAX_BOND:
             raise _PastBounds
         if exchange:
             a, b = self._order[site : site + 2] = b, a
-        self._tensors[a] = (joined @ basis[:kept].conj().T).reshape(rows, 2, kept)
+        self._tensors[a] = (acted @ basis[:kept].conj().T).reshape(rows, 2, kept)
         self._tensors[b] = basis[:kept].reshape(kept, 2, columns)
         self._schmidt[site + 1] = values[:kept]
 

@@ -49,7 +49,7 @@ def recognise(vector: SparseVector, tolerance: float = TOLERANCE) -> State | Non
     # In all of these, the amplitudes that are not 0 have one magnitude.
     magnitudes = np.abs(vector.values)
     large = np.flatnonzero(magnitudes > magnitudes.max(initial=0) / 2)
-    support = {vector.indices[i]: complex(vector.values[i]) for i in large}
+    support = {vector.indices[i]: complex(vector.values[i]) for i in large.tolist()}
     n, size = vector.num_qubits, len(support)
 
     def matches(overlap: complex) -> bool:

@@ -103,6 +103,7 @@ TOO_LARGE = {
     "signs": ("rx(" + "-" * 5000 + "1) q;", "64 deep"),
     "a long sum": ("rx(" + "1+" * 5000 + "1) q;", "64 deep"),
     "blocks": ("if (true) " * 5000 + "x q;", "64 deep"),
+    "feed-forward": ("bit c; c = measure q;" + "if (c) " * 17 + "x q;", "16 deep"),
     "modifiers": ("inv @ " * 5000 + "x q;", "64 deep"),
     "definitions": (tower(100, 1), "64 deep"),
     "doubling definitions": (tower(60, 2) + "g60 q;", "50,000 operations"),
@@ -129,7 +130,8 @@ def test_limits(case):
 def test_every_kind_of_nesting_at_once_fits_the_stack():
     angle = "sin(" * 60 + "1" + ")" * 60
     gates = tower(62, 1).replace("x a;", f"rx({angle}) a;")
-    text = f"{QASM3}qubit q; bit c; {gates} c = measure q;" + "if (c) " * 62 + "g62 q;"
+    blocks = "if (true) " * 46 + "if (c) " * 16
+    text = f"{QASM3}qubit q; bit c; {gates} c = measure q; {blocks} g62 q;"
     assert read_preparation(text, 1).circuit.count_ops() == {"measure": 1, "if_else": 1}
 
 

@@ -5,6 +5,7 @@ from math import cos, sin
 import pytest
 
 from oasis_dfe import check
+from oasis_dfe.circuits.steps import MAX_BRANCH_NESTING
 from tests.qasm.reading import QASM2, QASM3
 
 GHZ = "h q[0]; cx q[0], q[1]; cx q[1], q[2];"
@@ -49,6 +50,7 @@ def test_bit_order(target, expected):
         (BY_PARITY.format("if (!c[0]) id q[2]; else x q[2]"), 1),
         (BY_PARITY.format("if (c[0] ^ c[1]) x q[2]"), 1),
         (BY_PARITY.format("if (c > 0) { if (c[0] == 1) x q[2]; }"), 1),
+        (BY_PARITY.format("if (c[0]) " * MAX_BRANCH_NESTING + "x q[2]"), 1),
     ],
 )
 def test_preparations_of_ghz(statements, expected):
