@@ -9,8 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import ParameterVector
+from qiskit.circuit.library import SXGate
 
-from oasis_dfe.arrays import ByteArray, FloatArray, IntArray
+from oasis_dfe.arrays import ByteArray, ComplexArray, FloatArray, IntArray
 from oasis_dfe.settings import IGNORED
 
 OUTCOME_REGISTER = "oasis_outcome"
@@ -50,6 +51,14 @@ def basis_angles(settings: ByteArray, axes: FloatArray) -> FloatArray:
     table[: len(axes), 1] = np.arctan2(np.hypot(x, y), -z)
     table[IGNORED] = 0, np.pi
     return table[settings].reshape(len(settings), 2 * settings.shape[1])
+
+
+def basis_matrices(axes: FloatArray) -> ComplexArray:
+    """The layer's 2 × 2 unitary, up to a phase, for every value that a setting can give a qubit."""
+    angles = basis_angles(np.arange(IGNORED + 1, dtype=np.uint8)[:, None], axes)
+    first, second = (np.exp(1j * np.outer(column, [0, 1]))[:, None] for column in angles.T)
+    sx = SXGate().to_matrix()
+    return np.asarray((sx * second) @ (sx * first))
 
 
 def calibration_circuit(preparation: QuantumCircuit, measured: Sequence[int]) -> QuantumCircuit:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cached_property
 from statistics import median
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import rustworkx
@@ -86,6 +86,15 @@ class Calibration:
         unit = self.target.dt if delay.unit == "dt" else _UNIT_SECONDS.get(delay.unit)
         return math.nan if unit is None else float(delay.duration * unit)
 
+    def with_one_entangling_gate(self) -> Self:
+        """As if every coupler had the same gate. Qiskit cannot turn gates round on a mixed chip."""
+        names = [name for name in ENTANGLING_GATES if self.figures.get(name)]
+        if len(names) < 2:
+            return self
+        merged = {pair: found for name in names for pair, found in self.figures[name].items()}
+        others = {name: found for name, found in self.figures.items() if name not in names}
+        return replace(self, figures=others | {names[0]: merged})
+
     def islands(self, qubits: Sequence[int]) -> list[list[int]]:
         """These qubits, grouped by the live couplers among them, the largest group first."""
         return connected_groups(qubits, list(self.live_couplers))
@@ -116,7 +125,7 @@ def coupler(a: int, b: int) -> Coupler:
 
 
 def gate_cost(error: float) -> float:
-    """−log of the chance of success. An average infidelity e is a Pauli error with chance 1.25·e."""
+    """−log of the chance of success. An infidelity e means a Pauli error with chance 1.25·e."""
     return -math.log1p(-1.25 * error)
 
 

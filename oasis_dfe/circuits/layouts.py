@@ -6,14 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.transpiler import PassManager, Target, passes
+from qiskit.circuit.library import CZGate, Measure
+from qiskit.transpiler import InstructionProperties, PassManager, Target, passes
 from scipy.sparse import coo_array, csgraph
 
 from oasis_dfe.circuits.calibration import Calibration, neighbours_of
 from oasis_dfe.circuits.rewriting import two_qubit_gates
 from oasis_dfe.circuits.routing import SEED
 
-_SEARCH_STEPS = 500_000
+_SEARCH_STEPS = 3_000_000
 """Bounds the search for a placement without swaps, in steps and not seconds, so that it repeats."""
 _SNAKES = 200
 _MOST_TRIALS = 20
@@ -24,7 +25,7 @@ _TRIAL_GATES = 4000
 def candidate_layouts(circuit: QuantumCircuit, calibration: Calibration) -> list[tuple[int, ...]]:
     """Qiskit's choice, and one along a long path: Qiskit finds none for a wide chain."""
     region = calibration.islands(list(calibration.readout_errors))[0]
-    chosen = tuple(region[i] for i in _transpiler_layout(circuit, calibration.target_on(region)))
+    chosen = tuple(region[i] for i in _transpiler_layout(circuit, _error_map(region, calibration)))
     if not two_qubit_gates(circuit):
         return [chosen]
     return list(dict.fromkeys([chosen, _snake_layout(circuit, region, calibration)]))
@@ -46,14 +47,35 @@ def line_up(circuit: QuantumCircuit, qubits: Sequence[int]) -> list[int]:
     return [qubits[position] for position in best]
 
 
+def _error_map(region: Sequence[int], calibration: Calibration) -> Target:
+    """Only couplers and readout. Qiskit would average a readout's error with the qubit's gates'."""
+    place = {qubit: index for index, qubit in enumerate(region)}
+    gates = {
+        (place[a], place[b]): InstructionProperties(error=1.25 * figures.error)
+        for pair, figures in calibration.live_couplers.items()
+        for a, b in (pair, pair[::-1])
+        if a in place
+    }
+    readouts = {
+        (index,): InstructionProperties(error=calibration.readout_errors[qubit])
+        for qubit, index in place.items()
+    }
+    target = Target(num_qubits=len(region))
+    target.add_instruction(CZGate(), gates)
+    target.add_instruction(Measure(), readouts)
+    return target
+
+
 def _transpiler_layout(circuit: QuantumCircuit, target: Target) -> list[int]:
-    # With the measurements, readout errors count too.
-    measured = circuit.measure_all(inplace=False)
+    measured, gates = QuantumCircuit(circuit.num_qubits), two_qubit_gates(circuit)
+    for operands in gates:
+        measured.cz(*operands)
+    measured.measure_all()
     exact = PassManager([passes.VF2Layout(target=target, seed=-1, call_limit=_SEARCH_STEPS)])
     exact.run(measured)
     if layout := exact.property_set["layout"]:
         return [layout[qubit] for qubit in measured.qubits]
-    trials = min(_MOST_TRIALS, 1 + _TRIAL_GATES // (1 + len(two_qubit_gates(circuit))))
+    trials = min(_MOST_TRIALS, 1 + _TRIAL_GATES // (1 + len(gates)))
     swapping = PassManager(
         [
             passes.SabreLayout(target, seed=SEED, swap_trials=trials, layout_trials=trials),

@@ -33,11 +33,13 @@ def route(
     starts = ends = [region.index(qubit) for qubit in qubits]
     routed = move_qubits(circuit, dict(enumerate(starts)), len(region))
     pairs = {coupler(qubits[a], qubits[b]) for a, b in two_qubit_gates(circuit)}
+    uniform = calibration.with_one_entangling_gate().target_on(region)
     if not pairs <= calibration.live_couplers.keys():
-        routed = _router(target, starts, keep_clifford=is_clifford(circuit)).run(circuit)
+        routed = _router(uniform, starts, keep_clifford=is_clifford(circuit)).run(circuit)
         ends = routed.layout.final_index_layout()
-    elif not all(is_native(target, gate.name, operands) for gate, operands in walk(routed)):
-        routed = _translator(target).run(routed)
+    for step in (uniform, target):
+        if not all(is_native(target, gate.name, operands) for gate, operands in walk(routed)):
+            routed = _translator(step).run(routed)
     if decouple:
         routed = _decoupler(target).run(routed)
     placed = move_qubits(routed, dict(enumerate(region)), calibration.num_qubits)

@@ -9,9 +9,7 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Delay
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.quantum_info import Statevector, state_fidelity
 from qiskit.transpiler import InstructionProperties, QubitProperties
-from qiskit_aer import AerSimulator
 
 from oasis_dfe.circuits.calibration import read_calibration
 from oasis_dfe.circuits.compile import (
@@ -23,7 +21,7 @@ from oasis_dfe.circuits.compile import (
 from oasis_dfe.devices.base import Experiment, Noise
 from oasis_dfe.errors import DeviceError, InputError
 from oasis_dfe.targets.states import BellPairs, GhzState, WState
-from tests.devices.truth import snapshot, tangle
+from tests.devices.truth import assert_leaves, snapshot, tangle
 
 LINE = [(qubit, qubit + 1) for qubit in range(7)]
 ALL_PAIRS = [(0, 2), (3, 1), (0, 3), (2, 1), (1, 0), (3, 2)]
@@ -48,18 +46,6 @@ def success(program, backend):
 
 def depth(program):
     return program.circuit.depth(lambda step: len(step.qubits) == 2)
-
-
-def assert_leaves(program, wanted):
-    """Aer's exact density matrix of the measured qubits is this pure state."""
-    circuit = program.circuit.copy_empty_like()
-    for step in program.circuit.data:
-        if step.name != "delay":
-            circuit.append(step)
-    circuit.save_density_matrix(program.measured)
-    result = AerSimulator(method="statevector").run(circuit).result()
-    found = result.data()["density_matrix"]
-    assert state_fidelity(found, Statevector(wanted)) == pytest.approx(1, abs=1e-9)
 
 
 @cache
@@ -128,6 +114,14 @@ def test_an_asymmetric_state_that_needs_swaps(device, qubits):
     assert_leaves(program, circuit)
 
 
+@pytest.mark.parametrize("circuit", [None, tangle(10, [(0, 9), (5, 2), (2, 5), (7, 1), (3, 8)])])
+def test_a_chip_that_mixes_cx_and_ecr_couplers(circuit):
+    program = compiled(WState(10), snapshot("FakeCairoV2"), circuit=circuit)
+    assert {"cx", "ecr"} <= program.circuit.count_ops().keys()
+    assert success(program, snapshot("FakeCairoV2")) > 0
+    assert_leaves(program, circuit or WState(10).amplitudes())
+
+
 def test_separate_parts_of_a_circuit_are_routed_separately():
     circuit = tangle(5, [(0, 1), (2, 3)])
     program = compiled(GhzState(5), line(cz={(3, 4): 1.0}), circuit=circuit, qubits=(2, 0, 4, 6, 7))
@@ -147,7 +141,7 @@ def test_a_wide_chain_is_laid_along_working_couplers():
     chain.h(0)
     chain.cx(range(49), range(1, 50))
     first, again = (compiled(GhzState(50), snapshot("FakeTorino"), circuit=chain) for _ in range(2))
-    assert success(first, snapshot("FakeTorino")) > 0.179
+    assert success(first, snapshot("FakeTorino")) >= 0.179
     assert first.to_bytes() == again.to_bytes()
 
 

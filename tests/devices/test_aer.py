@@ -16,7 +16,9 @@ from tests.devices.truth import (
     born,
     mixed_state,
     run,
+    scrambling,
     tangle,
+    teleporting,
 )
 
 AER = open_device("aer")
@@ -29,26 +31,6 @@ def compiled(circuit, **options):
 
 def method_of(program):
     return program.options["method"]["name"]
-
-
-def teleporting(width=3):
-    """Moves a state from qubit 0 to 2, and then reuses the two that were measured."""
-    circuit = QuantumCircuit(width, 2)
-    circuit.u(1.1, 0.7, 0.2, 0)
-    circuit.h(1)
-    circuit.cx([1, 0], [2, 1])
-    circuit.h(0)
-    circuit.measure([0, 1], [0, 1])
-    with circuit.if_test((circuit.clbits[1], 1)):
-        circuit.x(2)
-    with circuit.if_test((circuit.clbits[0], 1)):
-        circuit.z(2)
-    circuit.reset(1)
-    with circuit.if_test((circuit.cregs[0], 2)) as otherwise:
-        circuit.cry(1.3, 2, 1)
-    with otherwise:
-        circuit.rx(0.4, 1)
-    return circuit
 
 
 @pytest.mark.parametrize(
@@ -94,6 +76,7 @@ def test_merged_shots_go_back_to_their_draws_in_random_order():
         (GhzState(3), teleporting(), "statevector"),
         (GhzState(40), None, "stabilizer"),
         (WState(21), None, "matrix_product_state"),
+        (WState(41), None, "chain"),
     ],
 )
 def test_a_seed_repeats_and_its_neighbour_is_unrelated(state, circuit, method):
@@ -149,15 +132,16 @@ def test_a_wide_stabilizer_state_satisfies_its_generators():
     assert parities.tolist() == [[text[0] == "-"] * 5 for text in generators]
 
 
-def test_a_wide_state_keeps_its_qubits_in_order():
+@pytest.mark.parametrize(("width", "method"), [(24, "matrix_product_state"), (80, "chain")])
+def test_a_wide_state_keeps_its_qubits_in_order(width, method):
     """The chain is laid out in another order than the qubits' own."""
     places = [20, 3, 11]
-    circuit = QuantumCircuit(24).compose(TANGLE, places)
+    circuit = QuantumCircuit(width).compose(TANGLE, places)
     circuit.x(7)
-    setting = np.full(24, Z)
+    setting = np.full(width, Z)
     setting[places] = Y, X, Y
     program = compiled(circuit)
-    assert method_of(program) == "matrix_product_state"
+    assert method_of(program) == method
     bits = run(AER, program, [setting], 2000).outcomes[0]
     assert_drawn_from(bits[:, places], born(TANGLE, [Y, X, Y]))
     assert np.flatnonzero(bits.all(axis=0)).tolist() == [7]
@@ -179,11 +163,6 @@ def test_a_slow_circuit_has_short_batches_but_room_for_a_long_draw():
     limits = AER.batch_limits(compiled(teleporting(200))).for_settings(3)
     assert limits.max_draws < 500
     assert limits.max_shots >= 1000
-
-
-def scrambling(width, gates):
-    rng = np.random.default_rng(0)
-    return tangle(width, [rng.permutation(width)[:2].tolist() for _ in range(gates)])
 
 
 @pytest.mark.parametrize(

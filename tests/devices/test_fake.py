@@ -13,7 +13,6 @@ from oasis_dfe.devices.registry import device_kind, list_devices, open_device
 from oasis_dfe.errors import DeviceError, InputError, LimitError
 from oasis_dfe.settings import X, Y, Z
 from oasis_dfe.targets.states import BellPairs, DenseState, GhzState, WState
-from tests.devices.test_aer import scrambling, teleporting
 from tests.devices.truth import (
     SKEWED,
     assert_drawn_from,
@@ -23,8 +22,10 @@ from tests.devices.truth import (
     plausibility,
     readout_flips,
     run,
+    scrambling,
     snapshot,
     tangle,
+    teleporting,
 )
 
 

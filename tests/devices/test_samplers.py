@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import get_standard_gate_name_mapping
-from qiskit.quantum_info import DensityMatrix, Kraus, SuperOp, pauli_basis
+from qiskit.quantum_info import DensityMatrix, Kraus, SuperOp, partial_trace, pauli_basis
 from qiskit_aer.noise import depolarizing_error, thermal_relaxation_error
 
 from oasis_dfe.circuits.clifford import is_clifford
 from oasis_dfe.circuits.rewriting import BASIC_GATES
 from oasis_dfe.devices.simulation.aer_sampler import AerSampler
+from oasis_dfe.devices.simulation.chain_sampler import ChainSampler
 from oasis_dfe.devices.simulation.channels import depolarize, relax
 from oasis_dfe.devices.simulation.methods import DENSITY_MATRIX, MPS, STATEVECTOR, Method
 from oasis_dfe.devices.simulation.stim_sampler import StimSampler
@@ -62,6 +63,13 @@ def with_noise(circuit, t2, *, twirled=False):
 def test_aer_runs_every_basic_gate(name):
     circuit = every_gate(np.random.default_rng(3), clifford=False)
     assert_samples(aer_sampler(circuit, name, per_shot=False), circuit, SKEWED)
+
+
+@pytest.mark.parametrize("axes", [PAULI, SKEWED])
+def test_a_chain_is_measured_along_any_axis(axes):
+    circuit = tangle(4, [(0, 3), (2, 0), (1, 3), (3, 2), (0, 1)])
+    state = partial_trace(DensityMatrix(circuit), [3])
+    assert_samples(ChainSampler(circuit, MEASURED), state, axes, shots=30 * SHOTS)
 
 
 @pytest.mark.parametrize(

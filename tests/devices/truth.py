@@ -4,8 +4,9 @@ from functools import cache, reduce
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import DensityMatrix, Operator, Pauli, SuperOp
+from qiskit.quantum_info import DensityMatrix, Operator, Pauli, Statevector, SuperOp, state_fidelity
 from qiskit.transpiler import PassManager, passes
+from qiskit_aer import AerSimulator
 from qiskit_aer.noise import depolarizing_error, thermal_relaxation_error
 from qiskit_ibm_runtime import fake_provider
 from scipy import stats
@@ -31,6 +32,31 @@ def tangle(num_qubits, pairs, seed=0):
         circuit.cx(a, b)
         circuit.u(*rng.uniform(0.2, 1.2, 3), b)
     return circuit
+
+
+def teleporting(width=3):
+    """Moves a state from qubit 0 to 2, and then reuses the two that were measured."""
+    circuit = QuantumCircuit(width, 2)
+    circuit.u(1.1, 0.7, 0.2, 0)
+    circuit.h(1)
+    circuit.cx([1, 0], [2, 1])
+    circuit.h(0)
+    circuit.measure([0, 1], [0, 1])
+    with circuit.if_test((circuit.clbits[1], 1)):
+        circuit.x(2)
+    with circuit.if_test((circuit.clbits[0], 1)):
+        circuit.z(2)
+    circuit.reset(1)
+    with circuit.if_test((circuit.cregs[0], 2)) as otherwise:
+        circuit.cry(1.3, 2, 1)
+    with otherwise:
+        circuit.rx(0.4, 1)
+    return circuit
+
+
+def scrambling(width, gates):
+    rng = np.random.default_rng(0)
+    return tangle(width, [rng.permutation(width)[:2].tolist() for _ in range(gates)])
 
 
 def run(device, program, settings, shots, *, axes=PAULI, seed=1, **options):
@@ -67,6 +93,18 @@ def plausibility(bits, chances):
 
 def assert_drawn_from(bits, chances):
     assert plausibility(bits, chances) > 1e-4
+
+
+def assert_leaves(program, wanted):
+    """Aer's exact density matrix of the measured qubits is this pure state."""
+    circuit = program.circuit.copy_empty_like()
+    for step in program.circuit.data:
+        if step.name != "delay":
+            circuit.append(step)
+    circuit.save_density_matrix(program.measured)
+    result = AerSimulator(method="statevector").run(circuit).result()
+    found = result.data()["density_matrix"]
+    assert state_fidelity(found, Statevector(wanted)) > 1 - 1e-9
 
 
 def mixed_state(circuit):

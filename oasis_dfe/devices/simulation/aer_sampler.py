@@ -35,11 +35,11 @@ class AerSampler:
     def __init__(self, circuit: QuantumCircuit, measured: Sequence[int], method: Method) -> None:
         self._method = method
         self._num_measured = len(measured)
-        preparation = rewrite(circuit, partial(_to_aer, method=method.name))
-        if not method.per_shot:
-            preparation.save_state(label="state")
-            state = self._run(preparation, shots=1, seed_simulator=0).data(0)["state"]
+        if method.per_shot:
+            preparation = rewrite(circuit, partial(_to_aer, method=method.name))
+        else:
             preparation = QuantumCircuit(circuit.num_qubits)
+            state = prepare_state(circuit, method.name)
             preparation.append(_LOADERS[method.name](state), preparation.qubits)
         self._circuit = with_measurement(preparation, measured)
 
@@ -69,8 +69,9 @@ class AerSampler:
         return int(sizes[np.argmin(rows * (method.setting_seconds + sizes * method.shot_seconds))])
 
     def _sample_rows(self, angles: FloatArray, shots: int, rng: np.random.Generator) -> ByteArray:
-        result = self._run(
+        result = _run(
             self._circuit,
+            self._method.name,
             parameter_binds=[dict(zip(self._circuit.parameters, angles.T.tolist(), strict=True))],
             shots=shots,
             seed_simulator=int(rng.integers(2**62)),
@@ -91,16 +92,22 @@ class AerSampler:
         order = np.repeat(np.arange(len(counts)), [count for _, count in counts])
         return outcomes[rng.permuted(order.reshape(len(angles), shots), axis=1).ravel()]
 
-    def _run(self, circuit: QuantumCircuit, **options: Any) -> Any:
-        simulator = AerSimulator(
-            method=self._method.name,
-            mps_sample_measure_algorithm="mps_probabilities",
-            enable_truncation=False,
-        )
-        result = simulator.run(circuit, **options).result()
-        if not result.success:
-            raise DeviceError(f"Aer could not run the circuit ({result.status}). Simplify it.")
-        return result
+
+def prepare_state(circuit: QuantumCircuit, method: str) -> Any:
+    """The state after a circuit that gives the same one on every shot, in the method's form."""
+    preparation = rewrite(circuit, partial(_to_aer, method=method))
+    preparation.save_state(label="state")
+    return _run(preparation, method, shots=1, seed_simulator=0).data(0)["state"]
+
+
+def _run(circuit: QuantumCircuit, method: str, **options: Any) -> Any:
+    simulator = AerSimulator(
+        method=method, mps_sample_measure_algorithm="mps_probabilities", enable_truncation=False
+    )
+    result = simulator.run(circuit, **options).result()
+    if not result.success:
+        raise DeviceError(f"Aer could not run the circuit ({result.status}). Simplify it.")
+    return result
 
 
 def _to_aer(instruction: CircuitInstruction, method: str) -> Iterator[CircuitInstruction]:

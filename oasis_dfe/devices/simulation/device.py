@@ -14,9 +14,12 @@ from oasis_dfe.circuits.rewriting import move_qubits, walk
 from oasis_dfe.devices.base import Device, RecordTicket, Ticket
 from oasis_dfe.devices.program import Program
 from oasis_dfe.devices.simulation.aer_sampler import AerSampler
-from oasis_dfe.devices.simulation.methods import MAX_ANY_AXIS_QUBITS, STABILIZER, Method
+from oasis_dfe.devices.simulation.chain_sampler import ChainSampler
+from oasis_dfe.devices.simulation.methods import CHAIN, MAX_ANY_AXIS_QUBITS, STABILIZER, Method
 from oasis_dfe.devices.simulation.stim_sampler import StimSampler
 from oasis_dfe.settings import as_measured, is_pauli
+
+_Sampler = AerSampler | ChainSampler | StimSampler
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -71,18 +74,18 @@ def compact(
 
 
 @lru_cache(maxsize=4)
-def _load(device: SimulatedDevice, stored: bytes) -> tuple[Model, AerSampler | StimSampler]:
+def _load(device: SimulatedDevice, stored: bytes) -> tuple[Model, _Sampler]:
     """By content, since a worker reads its job's program anew on every turn."""
     program = Program.from_bytes(stored)
     model, method = device.model(program), Method(**program.options["method"])
     if method.name == STABILIZER:
         return model, StimSampler(model.circuit, model.measured)
+    if method.name == CHAIN:
+        return model, ChainSampler(model.circuit, model.measured)
     return model, AerSampler(model.circuit, model.measured, method)
 
 
-def _measure(
-    sampler: AerSampler | StimSampler, batch: Batch, rng: np.random.Generator
-) -> ByteArray:
+def _measure(sampler: _Sampler, batch: Batch, rng: np.random.Generator) -> ByteArray:
     draws, width = batch.settings.shape
     outcomes = np.empty((draws, batch.shots_per_draw, width), np.uint8)
     if not outcomes.size:

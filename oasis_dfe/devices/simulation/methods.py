@@ -16,12 +16,14 @@ from oasis_dfe.errors import LimitError
 from oasis_dfe.targets.states import BellPairs, State
 
 STATEVECTOR, DENSITY_MATRIX, MPS = "statevector", "density_matrix", "matrix_product_state"
-STABILIZER = "stabilizer"
+STABILIZER, CHAIN = "stabilizer", "chain"
 
 MAX_ANY_AXIS_QUBITS = 10
 """Up to here an estimator may measure along any axis, which a stabilizer simulation cannot."""
 MAX_DENSITY_QUBITS = 8
 MAX_STATEVECTOR_QUBITS = 20
+MAX_AER_CHAIN_QUBITS = 40
+"""Past this, a noiseless matrix product state is measured outside Aer, all shots at once."""
 MAX_SETUP_SECONDS = 20.0
 MAX_SHOT_SECONDS = 0.25
 _BATCH_SECONDS = 1.2
@@ -79,7 +81,8 @@ def choose_method(
     if width <= MAX_STATEVECTOR_QUBITS:
         methods.append(_dense(STATEVECTOR, width, size))
     if width > MAX_ANY_AXIS_QUBITS and (found := entanglement or trace_entanglement(circuit)):
-        methods.append(_chain(width, size, found))
+        at_once = width > MAX_AER_CHAIN_QUBITS and not (dynamic or noisy)
+        methods.append(_chain(width, size, found, at_once=at_once))
     if not methods:
         raise LimitError(
             f"This preparation on {width} qubits is too entangled to simulate. Past "
@@ -112,12 +115,19 @@ def _dense(name: str, width: int, size: int) -> Method:
     )
 
 
-def _chain(width: int, size: int, entanglement: Entanglement) -> Method:
+def _chain(width: int, size: int, entanglement: Entanglement, *, at_once: bool) -> Method:
     bond = entanglement.bond
-    step_seconds = 1e-5 + 3e-7 * bond**3
+    setup_seconds = 1e-6 * size + entanglement.steps * (1e-5 + 3e-7 * bond**3)
+    if at_once:
+        return Method(
+            name=CHAIN,
+            setup_seconds=setup_seconds,
+            setting_seconds=1e-7,
+            shot_seconds=width * (1e-7 + 3e-8 * bond),
+        )
     return Method(
         name=MPS,
-        setup_seconds=1e-6 * size + entanglement.steps * step_seconds,
+        setup_seconds=setup_seconds,
         setting_seconds=1e-4 + width * (1.5e-5 + 3e-8 * bond**2),
         shot_seconds=width * (2e-6 + 1e-8 * bond**2),
         setting_bytes=width * (4000 + 32 * bond**2),
