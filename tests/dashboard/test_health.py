@@ -55,7 +55,7 @@ def test_a_history_shows_its_band_threshold_and_alerts(tab, api, services):
     slider, night = chart.get_by_role("slider"), dipped["history"][12]
     for key in ["PageDown"] + 5 * ["ArrowLeft"]:
         slider.press(key)
-    reading = re.compile(rf"{night['fidelity']:.3f} \[.*alert: degraded")
+    reading = re.compile(rf"\[{night['low']:.3f}, {night['high']:.3f}\].*alert: degraded")
     expect(slider).to_have_attribute("aria-valuetext", reading)
     slider.press("Enter")
     expect(page).to_have_url(re.compile(night["job_id"]))

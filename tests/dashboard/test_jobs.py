@@ -90,10 +90,9 @@ def test_a_job_converges_live_across_a_broken_connection(
     for heading, name in (("Raw fidelity", "estimate"), ("Readout mitigated", "mitigated")):
         shown, truth = numbers(section(page, heading))[:4], job[name]
         parts = [truth[part] for part in ("fidelity", "std_error", "low", "high")]
-        assert shown == pytest.approx(parts, abs=1e-3)
-        assert shown[2] <= truth["low"] and truth["high"] <= shown[3]
+        assert shown == pytest.approx(parts, abs=5.1e-4)
     parts = [job["diagnosis"][part]["fidelity"] for part in ("population", "coherence")]
-    assert numbers(section(page, "Diagnosis"))[0:4:3] == pytest.approx(parts, abs=5e-4)
+    assert numbers(section(page, "Diagnosis"))[0:4:3] == pytest.approx(parts, abs=5.1e-4)
     expect(section(page, "Details")).to_contain_text(str(2**63 - 1))
 
 

@@ -51,7 +51,7 @@ export function timeAxis(first, last) {
     TIME_STEPS.find((each) => (high - low) / each <= MOST_TIME_TICKS) ?? TIME_STEPS.at(-1);
   const ticks = [];
   // Back from a local midnight, by the calendar, so that ticks stay put across a change of clocks.
-  const date = new Date(high);
+  const date = new Date(last);
   date.setHours(step < DAY ? 24 : 0, 0, 0, 0);
   if (step >= 30 * DAY) date.setDate(1);
   while (date >= low) {

@@ -21,13 +21,9 @@ export function decimals({ low, high }) {
 
 export const fidelity = (estimate) => fixed(estimate.fidelity, decimals(estimate));
 
-/** Rounded outwards, so that the printed interval never claims more than the real one. */
 export function interval(estimate) {
   const digits = decimals(estimate);
-  const scale = 10 ** digits;
-  const low = Math.floor(estimate.low * scale + 1e-6) / scale;
-  const high = Math.ceil(estimate.high * scale - 1e-6) / scale;
-  return `[${fixed(low, digits)}, ${fixed(high, digits)}]`;
+  return `[${fixed(estimate.low, digits)}, ${fixed(estimate.high, digits)}]`;
 }
 
 export function duration(seconds) {

@@ -38,7 +38,9 @@ export const statusCounts = ({ counts }) =>
   );
 
 export const howToStart = (backend) => [
-  html("p", "Run the ready suite of GHZ, W and Bell-pair checks, and repeat it every night:"),
+  html("p", "Run the ready suite of GHZ, W and Bell-pair checks now:"),
+  html("code", `oasis health ${backend}`),
+  html("p", "Have the service repeat it every night:"),
   html("code", `oasis health ${backend} --cron "0 2 * * *"`),
 ];
 
