@@ -45,3 +45,16 @@ def test_without_redis_a_job_is_taken_and_queued_later(api, servers, services):
     servers.revive()
     wake_due_tasks(services)
     assert list(map(str, services.queue.waiting_ids())) == [job["estimator_id"]]
+
+
+def test_a_server_that_cannot_start_yet_is_tried_again(servers, tmp_path, caplog):
+    servers.postgres.stop()
+    control = tmp_path / "postgres/global/pg_control"
+    hidden = control.rename(tmp_path / "hidden")
+
+    servers.revive()
+    assert "Postgres did not start" in caplog.text
+    hidden.rename(control)
+    servers.revive()
+
+    assert servers.postgres.is_running

@@ -1,6 +1,8 @@
 """The `oasis` command. Its modules import heavy packages only inside the command that runs."""
 
 import sys
+from importlib.metadata import version
+from typing import Annotated
 
 import typer
 
@@ -29,6 +31,21 @@ for operation in (
 ):
     app.command(rich_help_panel="Operations")(operation)
 app.add_typer(keys.app, name="keys", rich_help_panel="Operations")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"oasis-dfe {version('oasis-dfe')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

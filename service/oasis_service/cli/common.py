@@ -52,7 +52,11 @@ def print_table(rows: Iterable[Sequence[object]], headers: Sequence[str] = ()) -
         table.add_column(header, overflow="fold")
     for row in rows:
         table.add_row(*(Text("" if cell is None else plain(cell)) for cell in row))
-    Console(width=None if sys.stdout.isatty() else 10_000).print(table)
+    console = Console(width=None if sys.stdout.isatty() else 10_000)
+    with console.capture() as rendered:
+        console.print(table)
+    for line in rendered.get().splitlines():
+        print(line.rstrip())
 
 
 def given(**fields: Any) -> dict[str, Any]:

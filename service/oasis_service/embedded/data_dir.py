@@ -2,8 +2,10 @@
 
 import fcntl
 import logging
+import os
 import shutil
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -36,7 +38,12 @@ class EmbeddedServers:
         for server in (self.postgres, self.valkey):
             if not server.is_running:
                 log.warning("%s has stopped, and is started again.", server.name)
-                server.start()
+                try:
+                    server.start()
+                except SetupError as error:
+                    # A killed Postgres cannot start until the last of its sessions has gone.
+                    log.error("%s", error)
+                    time.sleep(1)
 
 
 @contextmanager
@@ -58,6 +65,9 @@ def embedded_servers(data_dir: Path) -> Iterator[EmbeddedServers]:
         # Not TMPDIR: a socket's path must be short, and Postgres's user must reach it.
         runtime_dir = Path(tempfile.mkdtemp(prefix=_RUNTIME_PREFIX, dir="/tmp"))
         runtime_dir.chmod(0o711)
+        # systemd clears old files from /tmp, but not from a locked folder.
+        stack.callback(os.close, held := os.open(runtime_dir, os.O_RDONLY))
+        fcntl.flock(held, fcntl.LOCK_SH)
         (runtime_dir / "owner").symlink_to(data_dir)
         (data_dir / "runtime").symlink_to(runtime_dir)
         servers = EmbeddedServers(
