@@ -17,6 +17,7 @@ WAITING_JOBS = 50
 POLL_SECONDS = 15
 PLANS = {
     "the default 10,000 shots": {},
+    "100,000 shots": {"shots": 100_000},
     "`mitigate_readout`": {"mitigate_readout": True},
     "`precision` 0.02": {"precision": 0.02},
     "`threshold` 0.5": {"threshold": 0.5},

@@ -115,6 +115,14 @@ def test_a_fault_in_the_service_cancels_at_ibm(ibm, lab, monkeypatch):
     assert "A fault in the service" in job.error
 
 
+def test_a_fault_in_drawing_the_next_batch_keeps_the_last(ibm, lab, monkeypatch):
+    job = lab.turn(lab.submit(**TWO_BATCHES))
+    monkeypatch.setattr(measurement.FidelityRun, "next_batch", None)
+    job = lab.until(job)
+    assert (job.status, job.shots_done, len(ibm.jobs)) == ("failed", 2000, 1)
+    assert "may still" not in job.error
+
+
 def test_cancelling_too_late_keeps_the_batch_and_orders_no_other(ibm, lab):
     job = lab.turn(lab.submit(**TWO_BATCHES))
     ibm.run(ibm.jobs[0])

@@ -63,8 +63,10 @@ class Worker:
     def __init__(self, account, clock, **options):
         self.account, self.clock = account, clock
         self.device = IbmDevice(DEVICE, account)
-        Worker._program = self.program = Worker._program or self.device.compile(EXPERIMENT)
-        self.program = replace(self.program, options={"max_draws": account.max_draws})
+        if Worker._program is None:
+            patient = IbmDevice(DEVICE, replace(account, request_timeout=30.0))
+            Worker._program = patient.compile(EXPERIMENT)
+        self.program = replace(Worker._program, options={"max_draws": account.max_draws})
         self.run = FidelityRun(
             _estimator(),
             RunOptions(**{"seed": 1, "shots": 4000} | options),

@@ -149,7 +149,8 @@ class Measurement:
         """Store the batch in hand, if it has a result, and record the next one or end the job."""
         progress, saved, fault = run.progress(), run.save(), None
         try:
-            following = run.next_batch()
+            # If drawing is what failed the job, it must not also cost the batch in hand.
+            following = run.next_batch() if self._ending is None else None
         except DeviceError as error:
             following, fault = None, str(error)
         with self._lease.transaction() as (session, job):
