@@ -10,8 +10,9 @@ from collections.abc import Callable
 from functools import reduce
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import StrMethodFormatter
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import DensityMatrix
 from qiskit_experiments.framework import ExperimentData
@@ -21,7 +22,7 @@ from benchmarks.coverage import print_table
 from benchmarks.coverage_cases import finish
 from benchmarks.exact_samplers import PAULIS, DensitySampler, damped
 from oasis_dfe import make_estimator
-from oasis_dfe.arrays import ComplexArray
+from oasis_dfe.arrays import ComplexArray, FloatArray
 from oasis_dfe.run.options import RunOptions
 from oasis_dfe.targets.parse import as_target
 
@@ -70,15 +71,17 @@ def classical_shadows(target: ComplexArray, sampler: DensitySampler) -> Method:
     return estimate
 
 
-def tomography(target: ComplexArray, rho: ComplexArray, *, positive: bool) -> Method:
-    """The experiment's own circuits and its default analysis, which is linear inversion."""
+def tomography(target: ComplexArray, rho: ComplexArray) -> Callable[[int, int], list[float]]:
+    """The experiment's own circuits and default analysis: linear inversion, then made positive.
+
+    It gives the fidelity after that last step, and before it.
+    """
     experiment = StateTomography(QuantumCircuit(NUM_QUBITS), target=None)
-    experiment.analysis.set_options(rescale_positive=positive)
     circuits = experiment.circuits()
     rotations = (circuit.remove_final_measurements(inplace=False) for circuit in circuits)
     chances = [DensityMatrix(rho).evolve(rotation).probabilities() for rotation in rotations]
 
-    def estimate(shots: int, seed: int) -> float:
+    def estimate(shots: int, seed: int) -> list[float]:
         rng, each = np.random.default_rng(seed), shots // len(circuits)
         data = ExperimentData(experiment=experiment)
         for circuit, counts in zip(circuits, rng.multinomial(each, chances), strict=True):
@@ -87,57 +90,71 @@ def tomography(target: ComplexArray, rho: ComplexArray, *, positive: bool) -> Me
             }
             data.add_data({"counts": histogram, "shots": each, "metadata": circuit.metadata})
         analysed = experiment.analysis.run(data).block_for_results()
-        fitted = analysed.analysis_results("state", dataframe=True).iloc[0].value
-        return float(np.vdot(target, fitted.data @ target).real)
+        fit = analysed.analysis_results("state", dataframe=True).iloc[0]
+        # The raw eigenvalues are reported only where they had to be changed.
+        raw_eigenvalues = fit.get("raw_eigvals", fit["eigvals"])
+        overlaps = np.abs(target.conj() @ fit["eigvecs"]) ** 2
+        return [np.vdot(target, fit["value"].data @ target).real, overlaps @ raw_eigenvalues]
 
     return estimate
 
 
-def compare(name: str, repeats: int) -> tuple[float, dict[str, list[float]]]:
+def compare(name: str, repeats: int) -> tuple[float, dict[str, FloatArray]]:
     """The true fidelity, and each method's root-mean-square error at each of `SHOTS`."""
     target = as_target(name).state.amplitudes()
     rho = noisy_state(target)
     sampler = DensitySampler(rho, target)
-    methods = [
-        (oasis(name, sampler), 5 * repeats),
-        (classical_shadows(target, sampler), 5 * repeats),
-        (tomography(target, rho, positive=True), repeats),
-        (tomography(target, rho, positive=False), repeats),
+
+    def errors(method: Callable[[int, int], object], runs: int) -> FloatArray:
+        estimates = [[method(shots, shots * 1000 + run) for run in range(runs)] for shots in SHOTS]
+        return np.sqrt(np.mean((np.array(estimates) - sampler.fidelity) ** 2, axis=1))
+
+    rows = [
+        errors(oasis(name, sampler), 4 * repeats),
+        errors(classical_shadows(target, sampler), 4 * repeats),
+        *errors(tomography(target, rho), repeats).T,
     ]
-
-    def error(method: Method, shots: int, runs: int) -> float:
-        estimates = np.array([method(shots, shots * 1000 + run) for run in range(runs)])
-        return float(np.sqrt(np.mean((estimates - sampler.fidelity) ** 2)))
-
-    errors = [[error(method, shots, runs) for shots in SHOTS] for method, runs in methods]
-    return sampler.fidelity, dict(zip(STYLES, errors, strict=True))
+    return sampler.fidelity, dict(zip(STYLES, rows, strict=True))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="few repeats, and no image by default")
-    parser.add_argument("--image", type=Path)
-    flags = parser.parse_args()
-    figure, panels = plt.subplots(1, 2, figsize=(9.5, 4.2), sharey=True, layout="constrained")
+def main(*, quick: bool = False, image: Path | None = None) -> None:
+    """Print the tables and draw the plot. A quick run leaves the docs' image alone."""
+    figure = Figure(figsize=(9.5, 4.2), layout="constrained")
+    panels = figure.subplots(1, 2, sharey=True)
     for panel, (name, title) in zip(panels, TARGETS.items(), strict=True):
-        fidelity, errors = compare(name, repeats=2 if flags.quick else 40)
+        fidelity, errors = compare(name, repeats=2 if quick else 50)
         print_table(
             f"Root-mean-square error for {name} at fidelity {fidelity:.3f}",
-            ["Method", *(f"{shots:,} shots" for shots in SHOTS)],
-            ([label, *(f"{error:.4f}" for error in row)] for label, row in errors.items()),
+            ["Method", *(f"{shots:,} shots" for shots in SHOTS), "Shots for the same error"],
+            (
+                [label, *(f"{error:.4f}" for error in row), _shots_ratio(label, errors)]
+                for label, row in errors.items()
+            ),
         )
         for label, (colour, marks) in STYLES.items():
             panel.loglog(SHOTS, errors[label], marks, color=colour, label=label)
         panel.set(title=f"{title}, {NUM_QUBITS} qubits, F = {fidelity:.2f}", xlabel="Shots")
+        for axis in (panel.xaxis, panel.yaxis):
+            axis.set_major_formatter(StrMethodFormatter("{x:,g}"))
         panel.grid(alpha=0.25)
         panel.spines[["top", "right"]].set_visible(False)
     panels[0].set_ylabel("Root-mean-square error of the fidelity")
     legend = panels[0].get_legend_handles_labels()
     figure.legend(*legend, loc="outside lower center", ncols=len(STYLES), frameon=False)
-    if image := flags.image or (None if flags.quick else IMAGE):
+    if image := image or (None if quick else IMAGE):
         image.parent.mkdir(parents=True, exist_ok=True)
         figure.savefig(image, dpi=130)
 
 
+def _shots_ratio(label: str, errors: dict[str, FloatArray]) -> str:
+    """An unbiased method's squared error falls as 1/shots, so its ratio is a ratio of shots."""
+    if label == "StateTomography":
+        return "biased"
+    return f"{np.mean((errors[label] / errors['OASIS']) ** 2):.1f}×"
+
+
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="few repeats, and no image by default")
+    parser.add_argument("--image", type=Path)
+    main(**vars(parser.parse_args()))

@@ -1,9 +1,10 @@
 """The grid on which intervals are simulated. The tests run a small part of it."""
 
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from statistics import median
+from statistics import NormalDist, median
 
 import numpy as np
 
@@ -22,23 +23,28 @@ from oasis_dfe.estimators.build import build_estimator
 from oasis_dfe.estimators.recipe import resolve_recipe
 from oasis_dfe.run.fidelity_run import FidelityRun
 from oasis_dfe.run.options import RunOptions
-from oasis_dfe.run.plan import plan_run
+from oasis_dfe.run.plan import RunPlan, plan_run
 from oasis_dfe.run.progress import Progress
+from oasis_dfe.statistics.estimate import Estimate
 from oasis_dfe.targets.parse import as_target
 
 SIMULATOR = BatchLimits(max_draws=100_000, max_shots=100_000)
 QUEUED = BatchLimits(max_draws=1000, max_shots=1_000_000, queued=True)
+"""As an IBM device cuts its work."""
 
 METHODS = {
     "oasis-gt": "haar:3",
     "min-variance": "haar:3",
+    "min-variance, icosahedral": "haar:3",
     "dfe": "haar:3",
     "g-dfe": "haar:3",
     "oasis-ghz": "ghz:4",
     "stabilizer": "ghz:4",
     "oasis-w": "w:4",
     "tuned-w": "w:4",
-    "c-dfe": "w:4",
+    "flat-w": "w:4",
+    "c-dfe": "ghz:4",
+    "bell-pairs": "bell-pairs:2",
 }
 STATES = {
     **{f"F = {f}": partial(at_fidelity, fidelity=f) for f in (0, 0.5, 0.9, 0.999, 1)},
@@ -49,19 +55,33 @@ MODES = {
     f"{stop}, {shots_per_draw} a draw": (stop, shots_per_draw)
     for stop in ("budget", "precision", "threshold")
     for shots_per_draw in (1, 100)
-}
+} | {"threshold, shots a draw chosen": ("threshold", None)}
+SCHEDULED = ("oasis-ghz", "oasis-w", "dfe", "g-dfe")
+
+_Z = NormalDist().inv_cdf(0.975)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Coverage:
     covered: float
+    """The share of runs in which every interval shown held the true fidelity."""
+    normal: float
+    """The same for the mean ± 1.96 standard errors."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class MitigatedCoverage:
+    covered: float
+    """Among the runs whose calibration could be used."""
     refused: float
     half_width: float
 
 
 @cache
 def cached_estimator(method: str, target: str) -> Estimator:
-    return build_estimator(resolve_recipe(as_target(target).state, method=method))
+    method, _, measurement = method.partition(", ")
+    state = as_target(target).state
+    return build_estimator(resolve_recipe(state, method=method, measurement=measurement or "pauli"))
 
 
 def depolarized_sampler(
@@ -83,21 +103,36 @@ def finish(
     return run.progress()
 
 
-def _seeds(runs: int, *case: object) -> range:
+def plan_depolarized(
+    estimator: Estimator, options: RunOptions, limits: BatchLimits, fidelity: float
+) -> RunPlan:
+    depolarizing = min(1, (1 - fidelity) / (1 - 0.5**estimator.num_qubits))
+    profile = estimator.profile(depolarizing)
+    return plan_run(profile, options, limits, fidelity=fidelity, prior=estimator.profile())
+
+
+def _seeded(options: RunOptions, runs: int, *case: object) -> Iterator[RunOptions]:
     first = zlib.crc32(repr(case).encode()) << 20
-    return range(first, first + runs)
+    return (replace(options, seed=seed) for seed in range(first, first + runs))
+
+
+def _holds(estimate: Estimate, truth: float) -> bool:
+    return estimate.low <= truth <= estimate.high
 
 
 def _configure(estimator: Estimator, fidelity: float, mode: str) -> tuple[RunOptions, BatchLimits]:
     if mode == "schedule":
         schedule = Schedule(epsilon=0.15, delta=0.15)
-        return RunOptions(seed=0, shots=10**6, schedule=schedule), replace(SIMULATOR, queued=True)
+        return RunOptions(seed=0, shots=10**6, schedule=schedule), SIMULATOR
     stop, shots_per_draw = MODES[mode]
-    shots, limits = (700, SIMULATOR) if shots_per_draw == 1 else (10_000, QUEUED)
+    shots, limits = {
+        1: (1000, SIMULATOR),
+        100: (10_000, QUEUED),
+        None: (5000, replace(QUEUED, max_draws=600)),
+    }[shots_per_draw]
     options = RunOptions(seed=0, shots=shots, shots_per_draw=shots_per_draw)
     if stop == "precision":
-        profile = estimator.profile(min(1, (1 - fidelity) / (1 - 0.5**estimator.num_qubits)))
-        at_budget = plan_run(profile, options, limits, fidelity=fidelity).half_width
+        at_budget = plan_depolarized(estimator, options, limits, fidelity).half_width
         options = replace(options, precision=1.3 * at_budget)
     elif stop == "threshold":
         # The hardest threshold is the truth: the run stops at the moment its interval fails.
@@ -105,35 +140,57 @@ def _configure(estimator: Estimator, fidelity: float, mode: str) -> tuple[RunOpt
     return options, limits
 
 
-def measure_coverage(method: str, state: str, mode: str, runs: int) -> float:
-    """The share of runs in which every interval shown held the true fidelity."""
+def _updates(method: str, state: str, mode: str, runs: int) -> Iterator[list[Progress]]:
+    """What each run of a case showed, after each of its batches."""
+    estimator, sampler = cached_estimator(method, METHODS[method]), _sampler(method, state)
+    first, limits = _configure(estimator, sampler.fidelity, mode)
+    for options in _seeded(first, runs, method, state, mode):
+        run = FidelityRun(estimator, options, limits)
+        shown = [run.progress() for _ in sampler.steps(run)]
+        yield [progress for progress in shown if progress.estimate]
+
+
+def _sampler(method: str, state: str) -> DensitySampler:
     estimator = cached_estimator(method, METHODS[method])
     target = estimator.state.amplitudes()
-    sampler = DensitySampler(STATES[state](target), target)
-    options, limits = _configure(estimator, sampler.fidelity, mode)
-    held = 0
-    for seed in _seeds(runs, method, state, mode):
-        run = FidelityRun(estimator, replace(options, seed=seed), limits)
-        shown = [run.progress().estimate for _ in sampler.steps(run)]
-        held += all(estimate.low <= sampler.fidelity <= estimate.high for estimate in shown)
-    return held / runs
+    return DensitySampler(STATES[state](target), target, axes=estimator.axes)
+
+
+def measure_coverage(method: str, state: str, mode: str, runs: int) -> Coverage:
+    truth, held, normal = _sampler(method, state).fidelity, 0, 0
+    for shown in _updates(method, state, mode, runs):
+        estimates = [progress.estimate for progress in shown]
+        held += all(_holds(estimate, truth) for estimate in estimates)
+        normal += all(abs(e.fidelity - truth) <= _Z * e.std_error + 1e-12 for e in estimates)
+    return Coverage(covered=held / runs, normal=normal / runs)
+
+
+def measure_diagnosis(method: str, state: str, mode: str, runs: int) -> tuple[float, float]:
+    """How often a GHZ run's last intervals hold the population and the coherence."""
+    rho = STATES[state](cached_estimator(method, METHODS[method]).state.amplitudes())
+    population, coherence = (rho[0, 0] + rho[-1, -1]).real, 2 * rho[0, -1].real
+    found = [shown[-1].diagnosis for shown in _updates(method, state, mode, runs)]
+    return (
+        sum(_holds(diagnosis.population, population) for diagnosis in found) / runs,
+        sum(_holds(diagnosis.coherence, coherence) for diagnosis in found) / runs,
+    )
 
 
 def measure_mitigation(
-    method: str, target: str, readout: Readout, calibration_shots: int, runs: int
-) -> Coverage:
-    """Of 5,000-shot runs with 10% depolarizing noise, among those that give a mitigated value."""
+    method: str, target: str, readout: Readout, shots: int, calibration_shots: int, runs: int
+) -> MitigatedCoverage:
+    """With 10% depolarizing noise."""
     estimator = cached_estimator(method, target)
     sampler = depolarized_sampler(estimator, readout=readout)
-    options = RunOptions(seed=0, shots=5000, calibration_shots=calibration_shots)
-    one_batch = replace(SIMULATOR, queued=True)
+    first = RunOptions(seed=0, shots=shots, shots_per_draw=1, calibration_shots=calibration_shots)
+    one_batch = BatchLimits(max_draws=shots, max_shots=shots + calibration_shots, queued=True)
     results = [
-        finish(estimator, replace(options, seed=seed), sampler, one_batch).mitigated
-        for seed in _seeds(runs, method, target, calibration_shots)
+        finish(estimator, options, sampler, one_batch).mitigated
+        for options in _seeded(first, runs, method, target, calibration_shots)
     ]
     given = [estimate for estimate in results if estimate is not None]
-    return Coverage(
-        covered=sum(e.low <= sampler.fidelity <= e.high for e in given) / len(given),
+    return MitigatedCoverage(
+        covered=sum(_holds(estimate, sampler.fidelity) for estimate in given) / len(given),
         refused=1 - len(given) / runs,
         half_width=median(estimate.half_width for estimate in given),
     )

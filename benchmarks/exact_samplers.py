@@ -13,6 +13,7 @@ from oasis_dfe.batch import Batch, BatchResult
 from oasis_dfe.run.fidelity_run import FidelityRun
 from oasis_dfe.settings import IGNORED, PAULI_AXES, Y, Z
 from oasis_dfe.targets.states import GhzState, WState
+from tests.estimators.w_sampler import measure_w
 
 PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 Readout = tuple[float, float] | FloatArray
@@ -94,19 +95,15 @@ class WideSampler(Sampler):
 
     def measure(self, rng: np.random.Generator, settings: ByteArray) -> ByteArray:
         shots, n = settings.shape
+        if isinstance(self._state, WState):
+            shares = [1 - self._depolarizing, 0, 0, self._depolarizing]
+            return measure_w(rng, settings, np.array(shares))[:, 0].astype(np.uint8)
         noise = rng.integers(2, size=(shots, n), dtype=np.uint8)
-        along_z = (settings == Z) | (settings == IGNORED)
-        if isinstance(self._state, GhzState):
-            ideal = noise.copy()
-            parity = ideal.sum(axis=1) + (settings == Y).sum(axis=1) // 2
-            ideal[:, 0] ^= parity.astype(np.int64) % 2 == 1
-            ideal = np.where(along_z.all(axis=1, keepdims=True), noise[:, :1], ideal)
-        else:
-            excited = np.arange(n) == rng.integers(n, size=(shots, 1))
-            in_pair = (excited & ~along_z).any(axis=1, keepdims=True)
-            ideal = np.where(along_z, excited, np.where(in_pair, noise[:, :1], noise))
-        mixed = rng.random((shots, 1)) < self._depolarizing
-        return np.where(mixed, noise, ideal).astype(np.uint8)
+        ideal = noise.copy()
+        parity = ideal.sum(axis=1) + (settings == Y).sum(axis=1) // 2
+        ideal[:, 0] ^= parity.astype(np.int64) % 2 == 1
+        ideal = np.where((settings == Z).all(axis=1, keepdims=True), noise[:, :1], ideal)
+        return np.where(rng.random((shots, 1)) < self._depolarizing, noise, ideal)
 
 
 def at_fidelity(target: ComplexArray, fidelity: float) -> ComplexArray:

@@ -116,7 +116,6 @@ def check(
     options, experiment = request.options(recipe), request.experiment(parsed)
     on_hardware = device_kind(backend) == "hardware"
     device = open_device(backend, IbmAccount.from_environment() if on_hardware else None)
-    device.check(experiment)
     program = device.compile(experiment)
     run = FidelityRun(build_once(recipe), options, device.batch_limits(program))
     ibm_job_ids = drive(run, device, program, on_progress)

@@ -169,11 +169,10 @@ class FidelityRun:
         )
 
     def _next_size(self) -> tuple[int, int]:
-        sequence = self._raw.sequence if self._raw and self._units_done else None
-        spent = self._spent
-        return self._sizer.next_size(
-            Position(sequence=sequence, shots=spent.ordered_shots, batches=spent.batches)
-        )
+        at = Position(shots=self._spent.ordered_shots, batches=self._spent.batches)
+        if (raw := self._raw) is not None and self._units_done:
+            at = replace(at, sequence=raw.sequence, within_variance=raw.within_variance)
+        return self._sizer.next_size(at)
 
     @property
     def _units_done(self) -> int:

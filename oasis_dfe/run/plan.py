@@ -75,7 +75,12 @@ def _rehearse(sizer: Sizer, profile: ScoreProfile, fidelity: float) -> RunPlan:
             variance=sizer.weighted_variance(profile, shots_per_draw),
             weight=shots_per_draw,
         )
-        at = Position(sequence=sequence, shots=shots, batches=at.batches + repeats)
+        at = Position(
+            sequence=sequence,
+            within_variance=profile.within_variance if shots_per_draw > 1 else at.within_variance,
+            shots=shots,
+            batches=at.batches + repeats,
+        )
         estimate = sequence.estimate()
         assert estimate is not None
         if options.goal.met_by(estimate) or most_shots - shots < shots_per_draw:

@@ -1,7 +1,10 @@
 """How to cut a budget into batches. Running a job and planning one share these rules."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
 
 from oasis_dfe.batch import BatchLimits
 from oasis_dfe.errors import InputError
@@ -17,7 +20,7 @@ _FEWEST_SHOTS = 100
 _LARGEST_FIRST_BATCH = 1000
 _DOUBLINGS = 5
 
-_SHOTS_WORTH_A_QUEUE = 20_000
+_SHOTS_WORTH_A_QUEUE = 10_000
 """A queued batch's overhead costs as much as 6,000 shots, and the wait for it more."""
 _MOST_BATCHES_FOR_A_BUDGET = 4
 _MOST_BATCHES_FOR_A_GOAL = 8
@@ -29,6 +32,8 @@ class Position:
 
     sequence: ConfidenceSequence | None = None
     """None until it holds a value."""
+    within_variance: float | None = None
+    """Of shots that share a draw, once any have."""
     shots: int = 0
     batches: int = 0
 
@@ -100,11 +105,7 @@ class Sizer:
             sequence, mean = self.start_sequence(shots_per_draw), PRIOR_FIDELITY
             variance = sequence.variance
         else:
-            # The shots so far show the variance, and the prior how more shots a draw change it.
-            moments, mean = sequence.moments, sequence.moments.mean
-            so_far = round(moments.squared_weight / moments.weight)
-            then, now = (self.weighted_variance(self.prior, k) for k in (so_far, shots_per_draw))
-            variance = sequence.variance * now / then
+            mean, variance = sequence.moments.mean, self._rescale(sequence, at, shots_per_draw)
         most = left // shots_per_draw
         if options.schedule is not None:
             most = options.schedule.num_rounds - sequence.moments.count
@@ -114,6 +115,18 @@ class Sizer:
         if values == most:
             return left
         return min(left, math.ceil(values * self.shots_a_value(shots_per_draw)))
+
+    def _rescale(self, sequence: ConfidenceSequence, at: Position, shots_per_draw: int) -> float:
+        """The variance seen so far, as it would be with this many shots a draw."""
+        moments, spread = sequence.moments, self.prior
+        so_far = round(moments.squared_weight / moments.weight)
+        if at.within_variance:
+            between = (moments.squared_deviations / moments.weight - at.within_variance) / so_far
+            spread = replace(
+                spread, between_variance=max(between, 0), within_variance=at.within_variance
+            )
+        then, now = (self.weighted_variance(spread, k) for k in (so_far, shots_per_draw))
+        return sequence.variance * now / then
 
     def _size_simulated(self, at: Position, needed: int) -> float:
         """Double each time: a dashboard sees the estimate settle, and the overhead stays small."""
@@ -136,7 +149,8 @@ class Sizer:
         if not options.goal.stops_early:
             return left
         if not done:
-            wanted = min(0.6 * needed, left if options.threshold is None else left / 8)
+            scouting = min(0.6 * needed, _SHOTS_WORTH_A_QUEUE)  # The prior may be far off.
+            wanted = scouting if options.threshold is None else min(scouting, left / 8)
         else:
             wanted = max(needed * _margin(at), 0.1 * done)
             if options.threshold is not None:
@@ -150,9 +164,8 @@ class Sizer:
         most = min(room, left)
         if options.calibration_shots and not at.shots:
             most = min(most, options.calibration_shots // 2)  # It needs two rows of this length.
-        # An interval narrows with draws as well as shots, so a large budget is worth splitting.
-        batches = min(_MOST_BATCHES_FOR_A_BUDGET, -(-options.shots // _SHOTS_WORTH_A_QUEUE))
-        wanted = share = math.ceil(left / max(batches - at.batches, -(-left // room)))
+        batches_left = max(self._batches_for_budget - at.batches, -(-left // room))
+        wanted = share = math.ceil(left / batches_left)
         if options.goal.stops_early:
             fallback = left, math.ceil(share / self.limits.max_draws)
             needed, longest_draw = self._cheapest_way_to_goal(at) or fallback
@@ -164,6 +177,25 @@ class Sizer:
         # A slightly larger number that divides the shots leaves none of them unused.
         nearby = range(fewest, min(most, fewest + min(fewest // 4, 1000)) + 1)
         return wanted, next((count for count in nearby if wanted % count == 0), fewest)
+
+    @cached_property
+    def _batches_for_budget(self) -> int:
+        """More batches mean more draws. They are taken where they narrow the interval for less than
+        more shots would."""
+        shots = self.options.shots
+
+        def cost(batches: int) -> float:
+            shots_per_draw = math.ceil(shots / (batches * self.limits.max_draws))
+            sequence = self.start_sequence(shots_per_draw)
+            low, high = sequence.forecast(
+                np.array([shots / shots_per_draw]),
+                mean=PRIOR_FIDELITY,
+                variance=sequence.variance,
+                weight=shots_per_draw,
+            )
+            return float(high[0] - low[0]) ** 2 * (shots + batches * _SHOTS_WORTH_A_QUEUE)
+
+        return min(range(1, _MOST_BATCHES_FOR_A_BUDGET + 1), key=cost)
 
     def _cheapest_way_to_goal(self, at: Position) -> tuple[int, int] | None:
         """The shots needed and the most shots a draw worth taking, if the goal is within reach.

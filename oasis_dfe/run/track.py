@@ -14,6 +14,8 @@ from oasis_dfe.statistics.sequence import ConfidenceSequence
 class Track:
     sequence: ConfidenceSequence
     open_round: OpenRound = field(default_factory=OpenRound)
+    within_variance: float | None = None
+    """Of shots that share a draw, in the latest batch that had any."""
 
     def extended(self, batch: Batch, scores: FloatArray, offset: float) -> Track:
         """Shots that share a draw or a round are not independent, so each counts as one value.
@@ -26,16 +28,23 @@ class Track:
             values += offset
         else:
             values, open_round = close_rounds(values, batch.round_sizes, open_round, offset)
-        return Track(
-            sequence=self.sequence.extended(values, scores.shape[1]), open_round=open_round
-        )
+        shots_per_draw, within = scores.shape[1], self.within_variance
+        if shots_per_draw > 1:
+            within = float(scores.var(axis=1, ddof=1).mean())
+        sequence = self.sequence.extended(values, shots_per_draw)
+        return Track(sequence=sequence, open_round=open_round, within_variance=within)
 
     def to_json(self) -> Json:
-        return {"sequence": self.sequence.to_json(), "open_round": asdict(self.open_round)}
+        return {
+            "sequence": self.sequence.to_json(),
+            "open_round": asdict(self.open_round),
+            "within_variance": self.within_variance,
+        }
 
     @staticmethod
     def from_json(saved: Json) -> Track:
         return Track(
             sequence=ConfidenceSequence.from_json(saved["sequence"]),
             open_round=OpenRound(**saved["open_round"]),
+            within_variance=saved["within_variance"],
         )

@@ -15,19 +15,19 @@ from benchmarks.coverage_cases import (
     depolarized_sampler,
     finish,
     measure_coverage,
+    plan_depolarized,
 )
 from oasis_dfe.run.options import RunOptions
-from oasis_dfe.run.plan import plan_run
 
 CASES = [
-    (method, list(STATES)[k % len(STATES)], list(MODES)[k % len(MODES)])
+    (method, list(STATES)[k % len(STATES)], list(MODES)[(k + k // len(STATES) + 2) % len(MODES)])
     for k, method in enumerate(METHODS)
 ]
 
 
 @pytest.mark.parametrize("case", [*CASES, ("oasis-w", "damping", "schedule")], ids=" / ".join)
 def test_intervals_hold_at_every_update(case):
-    assert measure_coverage(*case, runs=100) >= 0.95
+    assert measure_coverage(*case, runs=100).covered >= 0.95
 
 
 @pytest.mark.parametrize(
@@ -40,9 +40,10 @@ def test_at_10_000_shots_the_interval_is_at_most_1_6_normal_ones(method, target)
     assert estimate.half_width <= 1.6 * 1.96 * estimate.std_error
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_ghz_reaches_one_percent_within_14_000_shots(seed):
-    estimator = cached_estimator("oasis-ghz", "ghz:20")
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("method", ["oasis-ghz", "c-dfe"])
+def test_ghz_reaches_one_percent_within_14_000_shots(method, seed):
+    estimator = cached_estimator(method, "ghz:20")
     options = RunOptions(seed=seed, shots=1_000_000, precision=0.01)
     progress = finish(estimator, options, depolarized_sampler(estimator))
     assert progress.stop_reason == "precision"
@@ -57,6 +58,7 @@ def test_ghz_reaches_one_percent_within_14_000_shots(seed):
         ("oasis-ghz", "ghz:4", 0.1, 0.01),
         ("oasis-ghz", "ghz:4", 0.01, 0.005),
         ("oasis-ghz", "ghz:4", 0.5, 0.02),
+        ("c-dfe", "ghz:4", 0.5, 0.015),
         ("tuned-w", "w:4", 0.3, 0.03),
         ("min-variance", "haar:3", 0.1, 0.03),
     ],
@@ -65,14 +67,26 @@ def test_plans_predict_the_shots_within_a_quarter(method, target, noise, precisi
     estimator = cached_estimator(method, target)
     sampler = depolarized_sampler(estimator, noise)
     options = RunOptions(seed=0, shots=200_000, precision=precision)
-    plan = plan_run(
-        estimator.profile(noise),
-        options,
-        limits,
-        fidelity=sampler.fidelity,
-        prior=estimator.profile(),
-    )
+    plan = plan_depolarized(estimator, options, limits, sampler.fidelity)
     runs = [finish(estimator, replace(options, seed=seed), sampler, limits) for seed in range(7)]
     assert plan.shots == pytest.approx(np.median([run.shots_done for run in runs]), rel=0.25)
     assert not limits.queued or max(run.batches_done for run in runs) <= 4
     assert abs(plan.batches - np.median([run.batches_done for run in runs])) <= 1
+
+
+def test_queued_draws_stay_short_where_settings_differ_more_than_shots_do():
+    # At this fidelity c-dfe's two branches have different means, which its prior does not show.
+    estimator = cached_estimator("c-dfe", "ghz:5")
+    sampler = depolarized_sampler(estimator, 0.5)
+    options = RunOptions(seed=0, shots=10**6, precision=0.01)
+    on_simulator = finish(estimator, options, sampler).shots_done
+    assert finish(estimator, options, sampler, QUEUED).shots_done < 2.5 * on_simulator
+
+
+def test_a_wide_score_range_gets_more_draws_on_a_queued_device():
+    estimator = cached_estimator("min-variance", "haar:6")
+    sampler, options = depolarized_sampler(estimator), RunOptions(seed=0)
+    chosen = finish(estimator, options, sampler, QUEUED)
+    single = finish(estimator, replace(options, shots_per_draw=10), sampler, QUEUED)
+    assert (chosen.shots_done, chosen.batches_done, single.batches_done) == (10_000, 2, 1)
+    assert chosen.estimate.half_width < 0.8 * single.estimate.half_width

@@ -70,14 +70,14 @@ def test_a_simulator_spends_the_budget_in_a_few_growing_batches(ghz, shots):
     ("shots", "max_shots", "expected"),
     [
         (200, 10**6, [(200, 1)]),
-        (10_000, 10**6, [(250, 40)]),
-        (10_007, 10**6, [(294, 34)]),
-        (60_000, 10**6, [(250, 80)] * 3),
-        (10_000, 5000, [(250, 20), (250, 20)]),
+        (10_000, 10**6, [(1000, 10)]),
+        (10_007, 10**6, [(909, 11)]),
+        (1_000_000, 10**6, [(1000, 250)] * 4),
+        (10_000, 5000, [(1000, 5)] * 2),
     ],
 )
 def test_a_queued_device_gets_few_full_batches(ghz, shots, max_shots, expected):
-    limits = BatchLimits(max_draws=300, max_shots=max_shots, queued=True)
+    limits = BatchLimits(max_draws=1000, max_shots=max_shots, queued=True)
     run = FidelityRun(ghz, RunOptions(seed=0, shots=shots), limits)
     batches = depolarized_sampler(ghz).steps(run)
     assert [(len(batch.settings), batch.shots_per_draw) for batch in batches] == expected

@@ -26,7 +26,7 @@ def test_uneven_readout_errors_are_undone(method, schedule):
     estimator = cached_estimator(method, METHODS[method])
     target = estimator.state.amplitudes()
     readout = np.array([[0.01, 0.15], [0.08, 0], [0.02, 0.06], [0, 0.03]])[: estimator.num_qubits]
-    sampler = DensitySampler(damped(target), target, readout=readout)
+    sampler = DensitySampler(damped(target), target, axes=estimator.axes, readout=readout)
     options = RunOptions(seed=1, shots=40_000, schedule=schedule, calibration_shots=40_000)
     progress = finish(estimator, options, sampler)
     assert progress.calibration_shots_done == 40_000
@@ -39,7 +39,23 @@ def test_uneven_readout_errors_are_undone(method, schedule):
     [("ghz:3", (0.02, 0.06), 2), ("ghz:3", (0.02, 0.06), 40), ("ghz:2", (0.3, 0.45), 100)],
 )
 def test_the_interval_covers_with_few_calibration_shots(target, readout, calibration_shots):
-    assert measure_mitigation("oasis-ghz", target, readout, calibration_shots, 25).covered >= 0.95
+    assert (
+        measure_mitigation("oasis-ghz", target, readout, 5000, calibration_shots, 25).covered
+        >= 0.95
+    )
+
+
+def test_the_calibration_margin_holds_where_one_batch_shows_it_poorly():
+    # Readout this bad makes scores so noisy that 1,000 shots say little of how they would shift.
+    assert measure_mitigation("c-dfe", "ghz:2", (0.3, 0.45), 50_000, 1000, 30).covered >= 0.95
+
+
+def test_a_correction_that_says_nothing_is_called_so():
+    estimator = cached_estimator("c-dfe", "ghz:100")
+    sampler = depolarized_sampler(estimator, readout=(0.02, 0.06))
+    progress = finish(estimator, RunOptions(seed=0, shots=100, calibration_shots=1000), sampler)
+    assert (progress.mitigated.low, progress.mitigated.high) == (0, 1)
+    assert "says nothing" in progress.warnings[0]
 
 
 def test_a_wide_state_is_corrected():

@@ -1,0 +1,165 @@
+"""What the intervals cost: their width, the shots to a goal beside the plan, time and memory.
+
+python -m benchmarks.coverage_cost [widths] [plans] [scaling] [--quick]
+"""
+
+import argparse
+import json
+import time
+import tracemalloc
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from statistics import NormalDist
+
+import numpy as np
+
+from benchmarks.coverage import print_table
+from benchmarks.coverage_cases import (
+    METHODS,
+    QUEUED,
+    SIMULATOR,
+    cached_estimator,
+    depolarized_sampler,
+    finish,
+    plan_depolarized,
+)
+from oasis_dfe import check
+from oasis_dfe.batch import BatchLimits
+from oasis_dfe.estimators.base import Estimator
+from oasis_dfe.run.fidelity_run import FidelityRun
+from oasis_dfe.run.options import RunOptions
+
+DEVICES = {"simulator": SIMULATOR, "queued": QUEUED}
+LARGER = [
+    ("c-dfe", "ghz:100"),
+    ("oasis-w", "w:30"),
+    ("tuned-w", "w:30"),
+    ("flat-w", "w:30"),
+    ("oasis-gt", "haar:6"),
+    ("min-variance", "haar:6"),
+    ("min-variance", "haar:8"),
+]
+GOALS = [
+    ("c-dfe", "ghz:20", 0.1, {"precision": 0.01}),
+    ("oasis-ghz", "ghz:20", 0.1, {"precision": 0.01}),
+    ("c-dfe", "ghz:5", 0.01, {"precision": 0.005}),
+    ("c-dfe", "ghz:5", 0.5, {"precision": 0.01}),
+    ("tuned-w", "w:6", 0.01, {"precision": 0.02}),
+    ("tuned-w", "w:6", 0.1, {"precision": 0.02}),
+    ("flat-w", "w:30", 0.2, {"precision": 0.05}),
+    ("min-variance", "haar:6", 0.1, {"precision": 0.03}),
+    ("c-dfe", "ghz:5", 0.1, {"threshold": 0.5}),
+    ("c-dfe", "ghz:5", 0.1, {"threshold": 0.88}),
+]
+
+
+def report_widths(thinning: int) -> None:
+    def cell(estimator: Estimator, limits: BatchLimits) -> str:
+        sampler, widths = depolarized_sampler(estimator), []
+        for seed in range(40 // thinning):
+            progress = finish(estimator, RunOptions(seed=seed), sampler, limits)
+            estimate = progress.estimate
+            # An interval that is cut at 1 would flatter the ratio, so take its lower side.
+            is_cut = estimate.high == 1
+            widths.append(estimate.fidelity - estimate.low if is_cut else estimate.half_width)
+        normal = NormalDist().inv_cdf(0.975) * (estimator.profile().variance() / 10_000) ** 0.5
+        batches = f", {progress.batches_done}" if limits.queued else ""
+        return f"±{np.mean(widths):.4f} ({np.mean(widths) / normal:.2f}){batches}"
+
+    def row(method: str, target: str) -> list[object]:
+        estimator = cached_estimator(method, target)
+        low, high = estimator.score_range()
+        cells = (cell(estimator, limits) for limits in DEVICES.values())
+        return [method, target, f"{high - low:.1f}", *cells]
+
+    print_table(
+        "Half-width at 10,000 shots (over the normal one of 10,000 independent shots)",
+        ["Method", "Target", "Score range", "Simulator", "Queued, and its batches"],
+        (row(*case) for case in [*METHODS.items(), *LARGER]),
+    )
+
+
+def report_plans(thinning: int) -> None:
+    def row(method: str, target: str, noise: float, goal: dict, device: str) -> list[object]:
+        estimator, limits = cached_estimator(method, target), DEVICES[device]
+        sampler = depolarized_sampler(estimator, noise)
+        options = RunOptions(seed=0, shots=200_000, **goal)
+        plan = plan_depolarized(estimator, options, limits, sampler.fidelity)
+        runs = [
+            finish(estimator, replace(options, seed=seed), sampler, limits)
+            for seed in range(200 // thinning)
+        ]
+        shots = np.array([run.shots_done for run in runs])
+        batches = [run.batches_done for run in runs]
+        return [
+            f"{method}, {target}",
+            f"{sampler.fidelity:.2f}",
+            ", ".join(f"{name} {value}" for name, value in goal.items()),
+            device,
+            *(f"{count:,.0f}" for count in (plan.shots, np.median(shots), shots.max())),
+            f"{np.mean(np.abs(plan.shots - shots) <= 0.25 * shots):.0%}",
+            f"{plan.batches} / {np.median(batches):.0f} / {max(batches)}",
+        ]
+
+    header = ["Case", "F", "Goal", "Device", "Planned", "Median", "Most", "Within 25%"]
+    print_table(
+        f"Shots to a goal, in {200 // thinning} runs on a budget of 200,000",
+        [*header, "Batches: planned / median / most"],
+        (row(*case, device) for case in GOALS for device in DEVICES),
+    )
+
+
+def report_scaling(thinning: int) -> None:
+    def bare_loop(shots: int, calibration_shots: int) -> None:
+        estimator = cached_estimator("c-dfe", "ghz:5")
+        options = RunOptions(seed=0, shots=shots, calibration_shots=calibration_shots)
+        run = FidelityRun(estimator, options, SIMULATOR)
+        for _ in depolarized_sampler(estimator, readout=(0.02, 0.06)).steps(run):
+            run.progress()
+            json.dumps(run.save())
+
+    def whole_check(shots: int) -> None:
+        check("ghz:5", noise={"depolarizing": 0.1}, shots=shots, seed=0)
+
+    def cost(job: Callable[[int], None], shots: int) -> str:
+        start = time.process_time()
+        job(shots)
+        seconds = time.process_time() - start
+        tracemalloc.start()
+        job(shots)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return f"{seconds:.2f} s, {peak / 1e6:.0f} MB"
+
+    jobs = {
+        "The loop, with an exact sampler": partial(bare_loop, calibration_shots=0),
+        "The same, mitigated": partial(bare_loop, calibration_shots=5000),
+        "`check` on `aer`": whole_check,
+    }
+    for job in jobs.values():
+        job(100)  # Imports are not part of the cost.
+    sizes = [shots // thinning for shots in (10**5, 10**6, 10**7)]
+    print_table(
+        "CPU time and peak allocation for GHZ-5",
+        ["Job", *(f"{shots:,} shots" for shots in sizes)],
+        ([name, *(cost(job, shots) for shots in sizes)] for name, job in jobs.items()),
+    )
+
+
+REPORTS = {"widths": report_widths, "plans": report_plans, "scaling": report_scaling}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("reports", nargs="*", help=f"any of {', '.join(REPORTS)}; by default all")
+    parser.add_argument("--quick", dest="thinning", action="store_const", const=20, default=1)
+    flags = parser.parse_args()
+    if unknown := set(flags.reports) - set(REPORTS):
+        parser.error(f"unknown reports: {', '.join(sorted(unknown))}")
+    for name in flags.reports or REPORTS:
+        REPORTS[name](flags.thinning)
+
+
+if __name__ == "__main__":
+    main()
