@@ -81,6 +81,14 @@ class Calibration:
             costs[a, b] = costs[b, a] = max(gate_cost(figures.error), 1e-6)
         return costs
 
+    def pulse_cost(self, qubit: int) -> float:
+        """The chance of a Pauli error in one `sx` or `x` gate."""
+        return 1.5 * self.figures["sx"][qubit,].error
+
+    def idle_cost(self, qubit: int, seconds: float) -> float:
+        """The chance of a Pauli error while the qubit waits, to first order."""
+        return seconds * (0.5 / self.t2[qubit] + 0.25 / self.t1[qubit])
+
     def delay_seconds(self, delay: Delay) -> float:
         """NaN if the delay has no fixed length on this device."""
         unit = self.target.dt if delay.unit == "dt" else _UNIT_SECONDS.get(delay.unit)

@@ -27,12 +27,13 @@ from oasis_dfe.circuits.rewriting import (
     walk,
 )
 from oasis_dfe.circuits.routing import is_native, route
+from oasis_dfe.circuits.timing import schedule
 from oasis_dfe.circuits.trees import best_tree, without_spare_bridges
 from oasis_dfe.circuits.validation import check_preparation, logical_circuit
 from oasis_dfe.devices.base import Chip, Experiment
 from oasis_dfe.devices.program import Program
 from oasis_dfe.errors import DeviceError, InputError, LimitError
-from oasis_dfe.targets.states import BellPairs, GhzState, WState
+from oasis_dfe.targets.states import BellPairs, GhzState, State, WState
 
 MAX_TWO_QUBIT_GATES = 5000
 """Before routing. No device keeps a signal through more, and transpiling them is slow."""
@@ -94,16 +95,15 @@ def compile_calibrated(
         routed, ends = route(
             circuit, starts, region, calibration, decouple=experiment.dynamical_decoupling
         )
-        success = predicted_success(routed, ends[:n], calibration)
-        # The fidelity of Bell pairs is that of one pair, averaged.
-        exponent = 2 / n if isinstance(experiment.state, BellPairs) else 1
         programs.append(
             Program(
                 circuit=routed,
                 measured=ends[:n],
                 qubits=starts[:n],
                 calibrated_at=calibration.calibrated_at,
-                predicted_success=success**exponent,
+                predicted_success=_predicted_success(
+                    experiment.state, routed, ends[:n], calibration
+                ),
             )
         )
     best = max(programs, key=lambda program: program.predicted_success or 0.0)
@@ -111,15 +111,32 @@ def compile_calibrated(
     return best
 
 
-def predicted_success(
-    circuit: QuantumCircuit, measured: Sequence[int], calibration: Calibration
+def _predicted_success(
+    state: State, circuit: QuantumCircuit, measured: Sequence[int], calibration: Calibration
 ) -> float:
-    """The chance that no two-qubit gate and no readout fails. Idling is left out."""
+    """The chance that no gate, no readout and no wait goes wrong."""
     costs = [readout_cost(calibration.readout_errors[qubit]) for qubit in measured]
+    # The basis layer has two pulses, and a third of their errors leave the bit as it was.
+    costs += [4 / 3 * calibration.pulse_cost(qubit) for qubit in measured]
     for gate, qubits in walk(circuit):
-        if len(qubits) == 2 and gate.name in BASIC_GATES:
+        if gate.name in ("sx", "x"):
+            costs.append(calibration.pulse_cost(qubits[0]))
+        elif len(qubits) == 2 and gate.name in BASIC_GATES:
             costs.append(gate_cost(calibration.figures[gate.name][qubits].error))
-    return math.exp(-math.fsum(costs))
+    idling = sum(
+        calibration.idle_cost(qubit, seconds)
+        for step in schedule(circuit, calibration)
+        for qubit, seconds in zip(step.qubits, step.idle_seconds, strict=True)
+        if qubit in measured
+    )
+    cost = math.fsum(costs) + _idle_weight(state) * idling
+    # The fidelity of Bell pairs is that of one pair, averaged.
+    return math.exp(-cost / (len(measured) / 2 if isinstance(state, BellPairs) else 1))
+
+
+def _idle_weight(state: State) -> float:
+    """How much of an idle qubit's error is lost in fidelity. In W only the excitation decays."""
+    return min(1.0, 4 / state.num_qubits) if isinstance(state, WState) else 1.0
 
 
 def validate_isa(circuit: QuantumCircuit, calibration: Calibration) -> None:
@@ -201,10 +218,10 @@ def _region(circuit: QuantumCircuit, qubits: Sequence[int], calibration: Calibra
 def _search(
     state: GhzState | WState, region: Sequence[int], size: int, calibration: Calibration
 ) -> list[tuple[int, int]]:
-    if isinstance(state, GhzState):
-        return best_tree(calibration, region, size, gates_per_link=1, idle_weight=1.0)
-    # In a W state only the one excitation decays.
-    return best_tree(calibration, region, size, gates_per_link=2, idle_weight=4 / size)
+    gates = 1 if isinstance(state, GhzState) else 2
+    return best_tree(
+        calibration, region, size, gates_per_link=gates, idle_weight=_idle_weight(state)
+    )
 
 
 def _tree_qubits(state: GhzState | WState, calibration: Calibration) -> tuple[int, ...]:

@@ -12,6 +12,8 @@ from oasis_dfe.arrays import FloatArray
 from oasis_dfe.circuits.calibration import Calibration, coupler, gate_cost, readout_cost
 from oasis_dfe.errors import InputError
 
+_ADVICE = "Name others, in `qubits` or in the circuit, or name none to have them chosen."
+
 
 def check_qubits(qubits: Sequence[int], width: int, calibration: Calibration) -> None:
     if len(qubits) != width:
@@ -30,8 +32,7 @@ def check_qubits(qubits: Sequence[int], width: int, calibration: Calibration) ->
         else:
             continue
         raise InputError(
-            f"Qubit {qubit!r} of {calibration.name} {problem}. Name another, or leave `qubits` "
-            "out to have them chosen.",
+            f"Qubit {qubit!r} of {calibration.name} {problem}. {_ADVICE}",
             field="qubits",
         )
 
@@ -69,8 +70,8 @@ def _cheapest_path(
     path = [min(ends, key=distances.__getitem__)]
     if np.isinf(distances[path[0]]):
         raise InputError(
-            f"No path of working couplers joins qubits {first} and {path[0]} of {device}. Name "
-            "others, or leave `qubits` out to have them chosen.",
+            f"No path of working couplers joins qubits {first} and {path[0]} of {device}. "
+            + _ADVICE,
             field="qubits",
         )
     while previous[path[-1]] >= 0:

@@ -93,8 +93,7 @@ class _Search:
         self._typical = median(self._link_costs.values()) + median(self._qubit_costs.values())
         layer_seconds = gates * median(found.seconds for found in usable.values())
         self._idle_costs = {
-            q: idle_weight * layer_seconds * (0.5 / calibration.t2[q] + 0.25 / calibration.t1[q])
-            for q in region
+            q: idle_weight * calibration.idle_cost(q, layer_seconds) for q in region
         }
 
     def grow(self, seed: int, size: int, impatience: float) -> list[Link]:

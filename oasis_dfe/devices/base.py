@@ -97,7 +97,7 @@ class Device(ABC):
 
     @abstractmethod
     def compile(self, experiment: Experiment) -> Program:
-        """Choose qubits and transpile, once a job."""
+        """Check, choose qubits and transpile, once a job."""
 
     @abstractmethod
     def batch_limits(self, program: Program) -> BatchLimits:

@@ -69,8 +69,7 @@ def line(**errors):
 )
 def test_ghz_matches_the_best_greedy_tree(device, n, least_success, greatest_depth):
     program = compiled(GhzState(n), snapshot(device))
-    assert program.predicted_success == pytest.approx(success(program, snapshot(device)))
-    assert program.predicted_success >= least_success
+    assert success(program, snapshot(device)) >= least_success
     assert depth(program) <= greatest_depth
 
 
@@ -182,7 +181,8 @@ def test_bell_pairs_stay_on_their_couplers(device):
     program = compiled(BellPairs(6), snapshot(device), qubits=qubits)
     assert program.qubits == program.measured == qubits
     assert depth(program) == 1
-    assert program.predicted_success**3 == pytest.approx(success(program, snapshot(device)))
+    # It is for one pair, and also counts the one-qubit gates.
+    assert 0.97 < program.predicted_success**3 / success(program, snapshot(device)) < 1
     assert_leaves(program, BellPairs(6).amplitudes())
 
 

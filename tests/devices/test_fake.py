@@ -7,6 +7,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import DensityMatrix
 from qiskit_ibm_runtime import fake_provider
 
+from oasis_dfe import check
 from oasis_dfe.devices import fake
 from oasis_dfe.devices.base import Experiment
 from oasis_dfe.devices.registry import device_kind, list_devices, open_device
@@ -126,6 +127,16 @@ def test_each_method_reports_its_approximation_and_repeats(state, method, caveat
     assert np.array_equal(first, again)
     right = np.isin(first.sum(axis=1), [1] if isinstance(state, WState) else [0, n])
     assert program.predicted_success - 0.2 < right.mean() < 1
+
+
+@pytest.mark.parametrize(("name", "n"), [("fake_fez", 50), ("fake_sherbrooke", 20)])
+def test_the_predicted_success_is_near_the_simulated_fidelity(name, n):
+    found = check(f"ghz:{n}", backend=name, shots=5000, seed=1).estimate.fidelity
+    assert compiled(name, state=GhzState(n)).predicted_success == pytest.approx(found, rel=0.15)
+
+
+def test_qpu_time_is_the_hardwares_however_the_simulation_is_cut_up():
+    assert open_device("fake_fez").qpu_seconds(batches=70, shots=10_000) == pytest.approx(5.5)
 
 
 def test_a_circuit_that_is_too_entangled_is_refused_before_it_is_routed(monkeypatch):

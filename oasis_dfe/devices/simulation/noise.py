@@ -5,13 +5,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, IfElseOp, Operation
+from qiskit.circuit import CircuitInstruction, IfElseOp, Operation, Qubit
 from qiskit.circuit.library import UGate
 from qiskit.synthesis import OneQubitEulerDecomposer
 
 from oasis_dfe.arrays import ComplexArray, FloatArray
 from oasis_dfe.circuits.calibration import Calibration
 from oasis_dfe.circuits.rewriting import BASIC_GATES, BRANCH
+from oasis_dfe.circuits.timing import schedule
 from oasis_dfe.devices.simulation.channels import bit_flip, depolarize, relax
 
 _EULER = OneQubitEulerDecomposer("U")
@@ -22,15 +23,14 @@ def add_noise(
 ) -> QuantumCircuit:
     """Depolarizing errors on gates, decay while qubits wait, and errors in mid-circuit readout.
 
-    Gates run as late as possible, as on IBM's devices. `physical` places the body of a branch.
+    `physical` places the body of a branch.
     """
-    place = dict(zip(circuit.qubits, physical or range(circuit.num_qubits), strict=True))
-    steps = [(step, tuple(place[qubit] for qubit in step.qubits)) for step in circuit.data]
     results_matter = physical is not None or BRANCH in circuit.count_ops()
-    writer = _Writer(circuit, place, calibration, results_matter)
-    for (step, qubits), waits in zip(steps, _waits(steps, calibration), strict=True):
-        writer.run(step, qubits)
-        for qubit, seconds in zip(qubits, waits, strict=True):
+    wires = dict(zip(physical or range(circuit.num_qubits), circuit.qubits, strict=True))
+    writer = _Writer(circuit, wires, calibration, results_matter)
+    for step in schedule(circuit, calibration, physical):
+        writer.run(step.instruction, step.qubits)
+        for qubit, seconds in zip(step.qubits, step.idle_seconds, strict=True):
             writer.wait(qubit, seconds)
     return writer.finish()
 
@@ -44,29 +44,6 @@ def measurement_flips(calibration: Calibration, measured: Sequence[int]) -> Floa
     layer = (1 - (1 - 2 * errors) ** 2) / 2
     readout = np.array([calibration.flips[qubit] for qubit in measured])
     return np.asarray((1 - layer) * readout + layer * (1 - readout[:, ::-1]))
-
-
-def _waits(
-    steps: Sequence[tuple[CircuitInstruction, tuple[int, ...]]], calibration: Calibration
-) -> list[list[float]]:
-    """How long each operand of each step idles, from that step to its next one or to the end."""
-    remaining: dict[object, float] = {}
-    waits = []
-    for step, qubits in reversed(steps):
-        wires = (*qubits, *step.clbits)
-        end = max((remaining.get(wire, 0.0) for wire in wires), default=0.0)
-        seconds = _seconds(step.operation, qubits, calibration)
-        delay = seconds if step.name == "delay" else 0.0
-        waits.append([end - remaining.get(qubit, 0.0) + delay for qubit in qubits])
-        remaining.update(dict.fromkeys(wires, end + seconds))
-    return waits[::-1]
-
-
-def _seconds(operation: Operation, qubits: tuple[int, ...], calibration: Calibration) -> float:
-    if operation.name == "delay":
-        return calibration.delay_seconds(operation)
-    figures = calibration.figures.get(operation.name)
-    return figures[qubits].seconds if figures else 0.0
 
 
 def _misread(
@@ -91,21 +68,19 @@ class _Writer:
     def __init__(
         self,
         circuit: QuantumCircuit,
-        place: dict[object, int],
+        wires: dict[int, Qubit],
         calibration: Calibration,
         results_matter: bool,
     ) -> None:
         self._circuit = circuit.copy_empty_like()
-        self._wires = {qubit: wire for wire, qubit in place.items()}
+        self._wires = wires
         self._calibration = calibration
         self._results_matter = results_matter
         self._held: dict[int, tuple[ComplexArray, float]] = {}
-        self._started: set[int] = set()
 
     def run(self, step: CircuitInstruction, qubits: tuple[int, ...]) -> None:
         if step.name in ("delay", "barrier"):
             return
-        self._started.update(qubits)
         if step.name in BASIC_GATES and len(qubits) == 1:
             matrix, survival = self._held.get(qubits[0], (np.eye(2, dtype=complex), 1.0))
             error = self._calibration.figures[step.name][qubits].error
@@ -117,7 +92,7 @@ class _Writer:
             self._circuit._append(instruction)
 
     def wait(self, qubit: int, seconds: float) -> None:
-        if qubit in self._started and seconds > 1e-12:
+        if seconds > 1e-12:
             self._release(qubit)
             t1, t2 = self._calibration.t1[qubit], self._calibration.t2[qubit]
             self._add(relax(-math.expm1(-seconds / t1), math.exp(-seconds / t2)), qubit)
