@@ -71,17 +71,15 @@ def classical_shadows(target: ComplexArray, sampler: DensitySampler) -> Method:
     return estimate
 
 
-def tomography(target: ComplexArray, rho: ComplexArray) -> Callable[[int, int], list[float]]:
-    """The experiment's own circuits and default analysis: linear inversion, then made positive.
-
-    It gives the fidelity after that last step, and before it.
-    """
+def tomography(target: ComplexArray, rho: ComplexArray, *, positive: bool) -> Method:
+    """The experiment's own circuits and analysis: linear inversion, by default made positive."""
     experiment = StateTomography(QuantumCircuit(NUM_QUBITS), target=None)
+    experiment.analysis.set_options(rescale_positive=positive)
     circuits = experiment.circuits()
     rotations = (circuit.remove_final_measurements(inplace=False) for circuit in circuits)
     chances = [DensityMatrix(rho).evolve(rotation).probabilities() for rotation in rotations]
 
-    def estimate(shots: int, seed: int) -> list[float]:
+    def estimate(shots: int, seed: int) -> float:
         rng, each = np.random.default_rng(seed), shots // len(circuits)
         data = ExperimentData(experiment=experiment)
         for circuit, counts in zip(circuits, rng.multinomial(each, chances), strict=True):
@@ -90,11 +88,8 @@ def tomography(target: ComplexArray, rho: ComplexArray) -> Callable[[int, int], 
             }
             data.add_data({"counts": histogram, "shots": each, "metadata": circuit.metadata})
         analysed = experiment.analysis.run(data).block_for_results()
-        fit = analysed.analysis_results("state", dataframe=True).iloc[0]
-        # The raw eigenvalues are reported only where they had to be changed.
-        raw_eigenvalues = fit.get("raw_eigvals", fit["eigvals"])
-        overlaps = np.abs(target.conj() @ fit["eigvecs"]) ** 2
-        return [np.vdot(target, fit["value"].data @ target).real, overlaps @ raw_eigenvalues]
+        fitted = analysed.analysis_results("state", dataframe=True).iloc[0].value
+        return float(np.vdot(target, fitted.data @ target).real)
 
     return estimate
 
@@ -105,14 +100,15 @@ def compare(name: str, repeats: int) -> tuple[float, dict[str, FloatArray]]:
     rho = noisy_state(target)
     sampler = DensitySampler(rho, target)
 
-    def errors(method: Callable[[int, int], object], runs: int) -> FloatArray:
+    def errors(method: Method, runs: int) -> FloatArray:
         estimates = [[method(shots, shots * 1000 + run) for run in range(runs)] for shots in SHOTS]
         return np.sqrt(np.mean((np.array(estimates) - sampler.fidelity) ** 2, axis=1))
 
     rows = [
         errors(oasis(name, sampler), 4 * repeats),
         errors(classical_shadows(target, sampler), 4 * repeats),
-        *errors(tomography(target, rho), repeats).T,
+        errors(tomography(target, rho, positive=True), repeats),
+        errors(tomography(target, rho, positive=False), repeats),
     ]
     return sampler.fidelity, dict(zip(STYLES, rows, strict=True))
 
