@@ -3,8 +3,7 @@
 import json
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from oasis_dfe.errors import InputError
 
@@ -21,8 +20,7 @@ _DECORATED_OUTCOME = re.compile(r"""[='"|]*([^'"|>⟩]*)['">⟩]*""")
 _OUTCOME = re.compile(r"[01][01 ]*|0[xX][0-9a-fA-F]+|0b[01]+")
 
 
-@dataclass(frozen=True, slots=True)
-class Cell:
+class Cell(NamedTuple):
     place: str
     """Such as "Line 2"."""
     text: str
@@ -36,7 +34,9 @@ def read_numbers(cells: Sequence[Cell], num_settings: int = 1) -> list[float]:
     >>> read_numbers([Cell("Line 2", "1,000"), Cell("Line 3", "0,125")])
     [1, 0.125]
     """
-    point, comma = ([_read(cell.text, decimal) for cell in cells] for decimal in ".,")
+    texts = {cell.text for cell in cells}
+    by_text = [{text: _read(text, decimal) for text in texts} for decimal in ".,"]
+    point, comma = ([values[cell.text] for cell in cells] for values in by_text)
     for cell, first, second in zip(cells, point, comma, strict=True):
         if first is None and second is None:
             raise InputError(
@@ -108,6 +108,8 @@ def bare_outcome(text: str) -> str:
     >>> [bare_outcome(text) for text in ("'01", '="01"', "|01>", "10.0")]
     ['01', '01', '01', '10']
     """
+    if text.isdecimal():
+        return text
     match = _DECORATED_OUTCOME.fullmatch(text)
     return re.sub(r"(?<=\d)[.,]0{1,2}$", "", match[1]) if match else text
 
@@ -118,14 +120,15 @@ def is_outcome(text: str) -> bool:
 
 def read_outcome_cells(cells: Sequence[Cell], settings: Sequence[str]) -> list[str]:
     """Each cell's outcome, with the leading zeros that a spreadsheet dropped put back."""
+    bare = {text: bare_outcome(text) for text in {cell.text for cell in cells} if is_outcome(text)}
     for cell in cells:
-        if not is_outcome(cell.text):
+        if cell.text not in bare:
             raise InputError(
                 f"{cell.place} has {cell.text!r:.80} where an outcome belongs. Write a bit "
                 "string such as 01. In a spreadsheet, first format that column as text.",
                 field="counts",
             )
-    outcomes = [bare_outcome(cell.text) for cell in cells]
+    outcomes = [bare[cell.text] for cell in cells]
     lengths: dict[str, set[int]] = {}
     for outcome, setting in zip(outcomes, settings, strict=True):
         if outcome.isdigit():

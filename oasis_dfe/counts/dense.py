@@ -1,7 +1,5 @@
 """Weights for any state vector. Each setting measures one Pauli term for each subset of qubits."""
 
-from functools import reduce
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -82,9 +80,16 @@ def sign_factors(signs: FloatArray) -> FloatArray:
 def expand_subsets(rows: FloatArray, factors: FloatArray) -> FloatArray:
     """Multiply each row by the Kronecker product of 2×2 factors, the first on the lowest bit."""
     half = len(factors) // 2
-    low, high = (reduce(np.kron, part[::-1], np.eye(1)) for part in np.split(factors, [half]))
+    low, high = map(_kronecker, np.split(factors, [half]))
     partial = (rows.reshape(-1, len(low)) @ low.T).reshape(len(rows), len(high), len(low))
     return np.asarray((high @ partial).reshape(rows.shape))
+
+
+def _kronecker(factors: FloatArray) -> FloatArray:
+    product = np.eye(1)
+    for factor in factors:
+        product = np.kron(factor, product).astype(np.float64)
+    return product
 
 
 def _decayed(expectations: FloatArray) -> FloatArray:
@@ -98,7 +103,7 @@ def _decayed(expectations: FloatArray) -> FloatArray:
 
 def _cells(counts: MeasuredCounts) -> IntArray:
     width = counts.design.num_qubits
-    return (counts.row_settings << width) + counts.outcomes @ (1 << np.arange(width))
+    return np.asarray((counts.row_settings << width) + counts.outcomes @ (1 << np.arange(width)))
 
 
 def _digits(settings: ByteArray) -> IntArray:

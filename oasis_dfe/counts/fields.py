@@ -13,7 +13,13 @@ from oasis_dfe.counts.export import (
     require_replayable,
     validated,
 )
-from oasis_dfe.counts.records import Record, collect_records, column_role, plain_name
+from oasis_dfe.counts.records import (
+    Record,
+    collect_records,
+    column_role,
+    plain_name,
+    require_few_records,
+)
 from oasis_dfe.errors import InputError
 from oasis_dfe.text import show
 
@@ -116,6 +122,7 @@ def _read_records(items: list[Any]) -> Json:
     records: list[Record] = []
     for number, item in enumerate(items, 1):
         records += _read_item(item, f"Item {number}")
+        require_few_records(len(records))
     return collect_records(records)
 
 

@@ -84,7 +84,8 @@ def merge_histograms(
     values = np.concatenate(counts)
     cells, row_cells = np.unique(cells[values > 0], return_inverse=True)
     row_groups, row_outcomes = np.divmod(cells, len(outcomes))
-    return row_groups, outcomes[row_outcomes], np.bincount(row_cells, values[values > 0]) * 1.0
+    totals = np.bincount(row_cells, values[values > 0]).astype(np.float64)
+    return row_groups, outcomes[row_outcomes], totals
 
 
 def distinct_rows(rows: ByteArray) -> tuple[ByteArray, IntArray]:

@@ -1,13 +1,14 @@
 """The rows of a file, whatever its layout, gathered into the fields of an analysis."""
 
 import re
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from oasis_dfe.arrays import Json
 from oasis_dfe.counts.cells import Cell, read_count, read_numbers, read_outcome_cells, read_value
 from oasis_dfe.counts.histograms import PROBABILITY_SLACK
-from oasis_dfe.errors import InputError
+from oasis_dfe.errors import InputError, LimitError
 
 _NAMES = {
     "setting": "setting settings basis bases pauli paulis paulistring measurementbasis "
@@ -18,13 +19,14 @@ _NAMES = {
     "shots": "shots total grandtotal totalshots numshots nshots sum",
     "bit_order": "bitorder qubitorder endian endianness",
 }
+MAX_RECORDS = 2_000_000
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
 _REPEAT_MARKERS = re.compile(
     r"|(run|batch|draw|rep|repeat|repetition|job|shot|row)?(id|index)?|time\w*"
 )
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True, slots=True)
 class Record:
     cells: dict[str, Cell]
     """By role: "setting", and any of "outcome" with "count", "shots" and "bit_order"."""
@@ -42,6 +44,15 @@ def column_role(name: str) -> str | None:
     return "probability" if name.strip() == "%" else _ROLES.get(plain_name(name))
 
 
+def require_few_records(number: int) -> None:
+    if number > MAX_RECORDS:
+        raise LimitError(
+            f"A table may hold at most {MAX_RECORDS:,} counts. Add up repeated rows, or give "
+            "histograms by setting as JSON.",
+            field="counts",
+        )
+
+
 def collect_records(records: Sequence[Record], declared: Sequence[tuple[str, Cell]] = ()) -> Json:
     """`declared` holds the fields that the file states outside its rows."""
     rows = [record for record in records if "count" in record.cells]
@@ -53,7 +64,8 @@ def collect_records(records: Sequence[Record], declared: Sequence[tuple[str, Cel
     counts: dict[str, dict[str, float]] = {setting: {} for setting in settings}
     first_rows: dict[tuple[str, str], Record] = {}
     for row, setting, outcome, value in zip(rows, settings, outcomes, values, strict=True):
-        _require_same_experiment(first_rows.setdefault((setting, outcome), row), row)
+        if row.others:
+            _require_same_experiment(first_rows.setdefault((setting, outcome), row), row)
         counts[setting][outcome] = counts[setting].get(outcome, 0) + value
     for setting, row in dict(zip(settings, rows, strict=True)).items():
         if row.is_probability:
@@ -109,13 +121,13 @@ def _shots_mismatch(cell: Cell, setting: str, total: float) -> InputError:
 def _setting(record: Record) -> str:
     cell = record.cells["setting"]
     setting = cell.text.replace(" ", "").upper()
-    if not re.fullmatch("[XYZI]+", setting):
+    if not setting or setting.strip("XYZI"):
         raise InputError(
             f"{cell.place} has {cell.text!r:.80} where a setting belongs. Write one of X, Y, Z "
             "and I for each qubit, on every row.",
             field="counts",
         )
-    return setting
+    return sys.intern(setting)
 
 
 def _is_counted(histogram: dict[str, float]) -> bool:

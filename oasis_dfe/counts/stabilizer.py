@@ -153,7 +153,7 @@ class StabilizerWeights(Weights):
         return gradient
 
     def _projectors(self, values: FloatArray) -> FloatArray:
-        return (1 + values[:, self._split.alone] * self._wanted) / 2
+        return np.asarray((1 + values[:, self._split.alone] * self._wanted) / 2)
 
     def _products(
         self, counts: MeasuredCounts, signs: FloatArray
@@ -184,7 +184,7 @@ def _solve(
     shrink = purity / (1 + purity * np.bincount(owners, terms > 0))
 
     def precision(entries: FloatArray) -> FloatArray:
-        return entries - (shrink * np.bincount(owners, entries))[owners]
+        return np.asarray(entries - (shrink * np.bincount(owners, entries))[owners])
 
     weights = least_variance(np.full(order, 1 / order), terms, shots[owners], precision)
     parts = np.split(weights, np.cumsum([elements.size for _, elements in blocks])[:-1])

@@ -1,14 +1,20 @@
 """Counts from a delimited table: one row for each outcome, or a grid of settings and outcomes."""
 
 import csv
-import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from oasis_dfe.arrays import Json
 from oasis_dfe.counts.cells import Cell, is_outcome
-from oasis_dfe.counts.records import Record, collect_records, column_role, plain_name
+from oasis_dfe.counts.records import (
+    Record,
+    collect_records,
+    column_role,
+    plain_name,
+    require_few_records,
+)
 from oasis_dfe.errors import InputError
 
 _DELIMITERS = ",;\t| "
@@ -25,15 +31,16 @@ _ABOUT_ORDER = re.compile(r"endian|bit[-_ ]?order|q(ubit)? ?0\W+(is )?(first|lef
 _SPREADSHEET_ERROR = re.compile(r"#(#*|N/?[AV]|[A-Z/0]+[!?])")
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class _Row:
     line: int
+    place: str
     texts: list[str]
     """Without the empty cells at the end, which `width` counts."""
     width: int
 
     def cell(self, column: int) -> Cell:
-        return Cell(f"Line {self.line}", self.texts[column] if column < len(self.texts) else "")
+        return Cell(self.place, self.texts[column] if column < len(self.texts) else "")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,8 +51,13 @@ class _Layout:
     """By role. A grid lacks "count", and has its settings or its outcomes in `grid`."""
     grid: dict[int, Cell] = field(default_factory=dict)
 
+    @cached_property
+    def holds_probabilities(self) -> bool:
+        return column_role(self.header[self.columns["count"]]) == "probability"
+
 
 def read_table(text: str) -> Json:
+    require_few_records(text.count("\n") - _HEADER_WITHIN)
     for delimiter in _DELIMITERS:
         if layout := _find_layout(_rows(text, delimiter)):
             break
@@ -71,12 +83,13 @@ def read_table(text: str) -> Json:
                 for index, setting in layout.grid.items()
             )
         elif match:
-            value = Cell(f"Line {row.line}", match[2].rstrip(' ",;|'))
+            value = Cell(row.place, match[2].rstrip(' ",;|'))
             declared.append((column_role(match[1]) or match[1].lower(), value))
         elif is_body and not _is_note(row):
             records.extend(_records(row, layout))
+            require_few_records(len(records))
         elif _ABOUT_ORDER.search(whole):
-            remarks.append(Cell(f"Line {row.line}", whole))
+            remarks.append(Cell(row.place, whole))
     if remarks and "bit_order" not in {*dict(declared), *layout.columns}:
         raise InputError(
             f"{remarks[0].place} speaks of the order of the bits: {remarks[0].text!r:.80}. Tools "
@@ -116,14 +129,15 @@ def _without_blanks(records: list[Record]) -> list[Record]:
 
 
 def _rows(text: str, delimiter: str) -> Iterator[_Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    lines = (match[0] for match in re.finditer(r".*\n|.+", text))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
             texts = [" ".join(cell.split()).replace("’", "'") for cell in cells]
             while texts and not texts[-1]:
                 texts.pop()
             if texts:
-                yield _Row(reader.line_num, texts, len(cells))
+                yield _Row(reader.line_num, f"Line {reader.line_num}", texts, len(cells))
     except csv.Error as error:
         raise InputError(
             f"Line {reader.line_num} is not part of a table: {error}.", field="counts"
@@ -166,7 +180,7 @@ def _named_columns(row: _Row) -> dict[str, int]:
         role = column_role(text)
         if role is not None and columns.setdefault(role, index) != index:
             raise InputError(
-                f"Line {row.line} has the columns {row.texts[columns[role]]!r:.80} and "
+                f"{row.place} has the columns {row.texts[columns[role]]!r:.80} and "
                 f"{text!r:.80}, which could each hold the {role}. Keep one.",
                 field="counts",
             )
@@ -225,7 +239,7 @@ def _records(row: _Row, layout: _Layout) -> Iterator[Record]:
     # In a grid, a lost cell would shift the counts to other outcomes.
     if len(row.texts) > len(layout.header) or (layout.grid and row.width < len(layout.header)):
         raise InputError(
-            f"Line {row.line} has {row.width} cells, and the table has {len(layout.header)} "
+            f"{row.place} has {row.width} cells, and the table has {len(layout.header)} "
             "columns. Give one cell for each, with quotes around a number that holds a comma.",
             field="counts",
         )
@@ -236,8 +250,7 @@ def _records(row: _Row, layout: _Layout) -> Iterator[Record]:
             for index, name in enumerate(layout.header)
             if index not in layout.columns.values()
         }
-        is_probability = column_role(layout.header[layout.columns["count"]]) == "probability"
-        yield Record(cells=cells, others=others, is_probability=is_probability)
+        yield Record(cells=cells, others=others, is_probability=layout.holds_probabilities)
     elif "setting" in cells:
         yield from _grid_records(row, layout, cells, "outcome")
     else:

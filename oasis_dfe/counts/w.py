@@ -14,7 +14,7 @@ from oasis_dfe.counts.interval import Strata
 from oasis_dfe.counts.measured import Design, MeasuredCounts
 from oasis_dfe.counts.missing import MAX_EXAMPLES, missing_settings
 from oasis_dfe.counts.weights import Weights, eigenvalues, sum_by_bit
-from oasis_dfe.estimators.tuned_w import _ones_outside_pair, _prior
+from oasis_dfe.estimators.tuned_w import ones_outside_pair, prior_by_ones
 from oasis_dfe.estimators.weight_score import WeightScore
 from oasis_dfe.settings import X, Y, Z
 from oasis_dfe.targets.states import State
@@ -96,7 +96,7 @@ def _pair_setting(num_qubits: int, pair: tuple[int, ...], axis: int) -> ByteArra
 
 def _least_variance_control(n: int, z_cost: float, pair_cost: float) -> tuple[FloatArray, ...]:
     """Z's score by the number of ones, and the control, given each branch's cost per variance."""
-    (prior, fidelity), outside = _prior(n), _ones_outside_pair(n)
+    (prior, fidelity), outside = prior_by_ones(n), ones_outside_pair(n)
     single = (np.arange(n + 1) == 1) / n
     means = prior @ outside
     centred = (outside - means).T * prior

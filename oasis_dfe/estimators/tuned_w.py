@@ -18,8 +18,8 @@ _TUNED_WEIGHTS = 4
 
 def build_tuned_w(state: State) -> WEstimator:
     n = state.num_qubits
-    weights, fidelity = _prior(n)
-    outside = _ones_outside_pair(n)
+    weights, fidelity = prior_by_ones(n)
+    outside = ones_outside_pair(n)
     pair_weights = weights @ outside
     z_term = (np.arange(n + 1) == 1) / n
     parity_mean = fidelity - weights @ z_term
@@ -53,7 +53,7 @@ def build_tuned_w(state: State) -> WEstimator:
     )
 
 
-def _prior(n: int) -> tuple[FloatArray, float]:
+def prior_by_ones(n: int) -> tuple[FloatArray, float]:
     """The prior's distribution of the number of ones, and its fidelity."""
     weights = PRIOR["mixed"] * mixed_weights(n)
     weights[0] += PRIOR["decayed"] + PRIOR["bit flip"] / n
@@ -62,7 +62,7 @@ def _prior(n: int) -> tuple[FloatArray, float]:
     return weights, PRIOR["target"] + PRIOR["phase flip"] * (1 - 2 / n) ** 2 + PRIOR["mixed"] / 2**n
 
 
-def _ones_outside_pair(n: int) -> FloatArray:
+def ones_outside_pair(n: int) -> FloatArray:
     """P(k ones outside a uniform pair | m ones in all), indexed by m and then by the tuned k."""
     m, k = np.arange(n + 1)[:, None], np.arange(_TUNED_WEIGHTS)
     pairs = (m == k) * (n - m) * (n - m - 1) + (m == k + 1) * 2 * m * (n - m)

@@ -13,7 +13,7 @@ import pytest
 from oasis_dfe.counts.analysis import analyze
 from oasis_dfe.counts.files import read_counts_file, read_counts_text, read_readout_file
 from oasis_dfe.counts.request import evaluate
-from oasis_dfe.errors import InputError
+from oasis_dfe.errors import InputError, LimitError
 from oasis_dfe.run.estimator_cache import build_once
 from oasis_dfe.targets.states import GhzState, StabilizerState
 
@@ -205,6 +205,13 @@ def test_a_damaged_file_gives_a_message_or_a_result_and_never_a_crash():
             except InputError:
                 outcomes["refused"] += 1
     assert min(outcomes["read"], outcomes["refused"]) > 40
+
+
+def test_a_table_past_the_limit_is_refused(monkeypatch):
+    monkeypatch.setattr("oasis_dfe.counts.records.MAX_RECORDS", 3)
+    for form in ("long", "settings down", "records"):
+        with pytest.raises(LimitError, match="at most 3 counts"):
+            read_counts_text(SAME[form])
 
 
 def test_unreadable_files(tmp_path):
