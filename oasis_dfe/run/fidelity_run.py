@@ -161,11 +161,12 @@ class FidelityRun:
     @cached_property
     def _sizer(self) -> Sizer:
         schedule = self._options.schedule
+        shots = self._scheduled_estimator().expected_shots(schedule) if schedule else None
         return Sizer(
             prior=self._estimator.profile(1 - PRIOR_FIDELITY),
             options=self._options,
             limits=self._limits,
-            scheduled_shots=schedule and self._scheduled_estimator().expected_shots(schedule),
+            scheduled_shots=shots,
         )
 
     def _next_size(self) -> tuple[int, int]:
@@ -217,7 +218,9 @@ class FidelityRun:
         settings, round_sizes = self._take_rounds(schedule, 1)
         if not len(settings):
             track = self._start_track(1)
-            self._set_raw(replace(track, sequence=track.sequence.extended(round_sizes + 1.0)))
+            self._set_raw(
+                replace(track, sequence=track.sequence.extended(np.ones(len(round_sizes))))
+            )
 
     def _awaits_calibration(self) -> bool:
         settled = self._mitigation is not None or self._calibration_fault is not None

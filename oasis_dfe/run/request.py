@@ -131,7 +131,7 @@ def _read_circuit(given: object, num_qubits: int) -> LoadedCircuit:
 
 
 def _read_qubits(given: object) -> tuple[int, ...]:
-    qubits = list(given) if isinstance(given, Iterable) else [None]
+    qubits: list[Any] = list(given) if isinstance(given, Iterable) else [None]
     if not all(isinstance(qubit, Integral) for qubit in qubits):
         raise InputError(
             f"qubits must be a list of whole numbers, not {show(given)}.", field="qubits"

@@ -38,7 +38,7 @@ def flip(pauli, chance):
     return [(1 - chance) ** 0.5 * np.eye(2), chance**0.5 * PAULIS[pauli]]
 
 
-@pytest.mark.parametrize("method", ["oasis-ghz", "stabilizer", "dfe", "oasis-gt"])
+@pytest.mark.parametrize("method", ["oasis-ghz", "c-dfe", "stabilizer", "dfe", "oasis-gt"])
 @pytest.mark.parametrize("make_rho", [damped, over_rotated, on_one_qubit(1, flip(Z, 0.9))])
 def test_ghz_population_and_coherence_are_those_of_the_density_matrix(method, make_rho):
     diagnosis, rho = diagnosis_of(method, "ghz:4", make_rho)
@@ -57,19 +57,27 @@ def test_a_dephased_ghz_state_is_not_certified():
 
 
 @pytest.mark.parametrize(
-    ("method", "target"), [("oasis-ghz", "ghz:5"), ("oasis-w", "w:5"), ("tuned-w", "w:5")]
+    ("method", "target"),
+    [
+        ("oasis-ghz", "ghz:5"),
+        ("oasis-w", "w:5"),
+        ("tuned-w", "w:5"),
+        ("flat-w", "w:5"),
+        ("min-variance", "w:5"),
+    ],
 )
 def test_a_qubit_that_flips_is_named_with_its_rate(method, target):
-    diagnosis, _ = diagnosis_of(method, target, on_one_qubit(3, flip(X, 0.1)))
+    diagnosis, _ = diagnosis_of(method, target, on_one_qubit(3, flip(X, 0.1)), shots=80_000)
     worst, next_worst = diagnosis.qubit_errors[:2]
     assert worst.qubit == 3
     assert worst.rate == pytest.approx(0.1, abs=0.02)
     assert next_worst.rate < 0.015
 
 
-def test_a_w_qubit_that_decays_is_named_though_no_shot_shows_it():
+@pytest.mark.parametrize("method", ["oasis-w", "tuned-w", "flat-w"])
+def test_a_w_qubit_that_decays_is_named_though_no_shot_shows_it(method):
     decay = [np.diag([1, 0.5**0.5]), np.array([[0, 0.5**0.5], [0, 0]])]
-    worst = diagnosis_of("oasis-w", "w:5", on_one_qubit(1, decay))[0].qubit_errors[0]
+    worst = diagnosis_of(method, "w:5", on_one_qubit(1, decay))[0].qubit_errors[0]
     assert (worst.qubit, worst.rate) == (1, pytest.approx(0.5 / 5, abs=0.02))
 
 
