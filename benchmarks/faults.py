@@ -40,7 +40,7 @@ def submit_all(deployment, count):
         deployment.client.submit(
             target=chance.choice(TARGETS),
             noise=NOISE,
-            shots=chance.choice([2_000, 50_000, 300_000]),
+            shots=chance.choice([2_000, 100_000, 600_000]),
             precision=chance.choice([None, None, 0.01]),
             mitigate_readout=chance.random() < 0.3,
             seed=seed,
@@ -70,7 +70,7 @@ def soak(count):
                 fault = chance.choice(FAULTS)
                 fault(deployment)
                 dealt[fault.__name__] += 1
-                time.sleep(chance.uniform(0.2, 2))
+                time.sleep(chance.uniform(0.1, 1))
                 eventually(lambda: deployment.service.http.get("/readyz").is_success)
         found = results(deployment, job_ids)
         miscounted = sum(
