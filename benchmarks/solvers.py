@@ -25,7 +25,7 @@ CASES = [
     *(("oasis-gt", "pauli", n) for n in (6, 8, 9, 10)),
     *(("min-variance", "pauli", n) for n in (6, 8, 9, 10)),
     ("oasis-gt", "icosahedral", 5),
-    *(("min-variance", "icosahedral", n) for n in (5, 7)),
+    *(("min-variance", "icosahedral", n) for n in (5, 6)),
     ("g-dfe", "pauli", 10),
 ]
 
@@ -44,38 +44,20 @@ def in_new_process(function, *arguments):
         return pool.submit(function, *arguments).result()
 
 
-def frame_of(axes, state):
+def bias(estimator):
+    """The largest error of the exact mean, on the target and on another random state."""
     # Imported late, so that `first_solve` can choose where numba keeps its cache.
     from oasis_dfe.estimators.frame import ProductFrame
 
-    return ProductFrame(axes, state.amplitudes())
-
-
-def bias(estimator):
-    """The largest error of the exact mean, on the target and on another random state."""
     n, axes = estimator.num_qubits, estimator.axes
     rows = np.minimum(estimator.settings, len(axes) - 1).astype(int) @ len(axes) ** np.arange(n)
     errors = []
     for prepared in (estimator.state, haar_state(n, 99)):
-        born = frame_of(axes, prepared).born()[rows]
+        born = ProductFrame(axes, prepared.amplitudes()).born()[rows]
         means = np.einsum("ub,ub->u", born, estimator.entries) * estimator.units
         fidelity = abs(np.vdot(estimator.state.amplitudes(), prepared.amplitudes())) ** 2
         errors.append(abs(estimator.offset + estimator.probabilities @ means - fidelity))
     return max(errors)
-
-
-def variance_gap(estimator):
-    """How far above the least possible variance this one can be, by weak duality.
-
-    Any y that leaves out the identity bounds the standard deviation by c·y / max_U ‖Aᵀy‖, in the
-    norm that weighs an outcome by 1/P₀.
-    """
-    frame = frame_of(estimator.axes, estimator.state)
-    prior = 0.9 * frame.born() + 0.1 / frame.shape[1]
-    multipliers = frame.contract(estimator.entries * estimator.units[:, None] * prior)
-    multipliers[0] = 0
-    _, energies = frame.weigh(multipliers, estimator.probabilities, np.float32(1) / prior)
-    return estimator.profile().variance() * energies.max() / (frame.target @ multipliers) ** 2 - 1
 
 
 def measure_build(method, measurement, num_qubits):
@@ -86,7 +68,6 @@ def measure_build(method, measurement, num_qubits):
     cpu = time.process_time() - cpu
     stored = len(dump_estimator(estimator))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    gap = variance_gap(estimator) if method == "min-variance" else estimator.gap
     return (
         f"`{method}`, {measurement}",
         num_qubits,
@@ -96,7 +77,7 @@ def measure_build(method, measurement, num_qubits):
         f"{peak * 1024 / 1e9:.2f}",
         f"{stored / 1e6:.1f}",
         f"{estimator.profile().variance():.2f}",
-        "" if gap is None else f"{gap:.2%}",
+        "" if estimator.gap is None else f"{estimator.gap:.3%}",
         f"{bias(estimator):.0e}",
     )
 
@@ -118,7 +99,7 @@ def highs_rows():
     build(haar_state(2, 0), "oasis-gt")
     estimator, ours = timed(build, state, "oasis-gt")
     optimum, theirs = solve_with_highs(state)
-    yield "HiGHS, the solve alone", f"{theirs:.2f}", f"{optimum:.5f}", 1
+    yield "HiGHS (interior point), the solve alone", f"{theirs:.2f}", f"{optimum:.5f}", 1
     speed = f"{theirs / ours:.0f}"
     yield "`oasis-gt`, the whole build", f"{ours:.3f}", f"{estimator.objective:.5f}", speed
 
