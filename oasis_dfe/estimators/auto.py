@@ -17,8 +17,7 @@ def preference(state: State) -> tuple[str, ...]:
     general = ("min-variance", "g-dfe")
     n = state.num_qubits
     if isinstance(state, GhzState):
-        # The same settings, but Z…Z a third of the time: a phase error costs a quarter less.
-        return ("c-dfe", "oasis-ghz", *general)
+        return ("oasis-ghz", *general)
     if isinstance(state, WState):
         return ("flat-w" if n >= _FEWEST_FLAT_W_QUBITS else "tuned-w", "oasis-w", *general)
     generators = state.stabilizer_generators()

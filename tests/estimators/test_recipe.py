@@ -33,14 +33,14 @@ def test_auto_picks_the_least_variance_among_the_methods_that_fit(state):
 @pytest.mark.parametrize(
     ("state", "options", "method"),
     [
-        (GhzState(1000), {}, "c-dfe"),
+        (GhzState(1000), {}, "oasis-ghz"),
         (WState(1000), {}, "flat-w"),
         (random_stabilizer(9), {}, "g-dfe"),
         (random_stabilizer(11), {}, "stabilizer"),
         (haar(10), {}, "min-variance"),
         (BellPairs(4), {}, "bell-pairs"),
         (GhzState(3), {"measurement": "icosahedral"}, "min-variance"),
-        (GhzState(3), {"measurement": [[2, 0, 0], [0, 1, 0], [0, 0, 1]]}, "c-dfe"),
+        (GhzState(3), {"measurement": [[2, 0, 0], [0, 1, 0], [0, 0, 1]]}, "oasis-ghz"),
         (WState(3), {"prior_noise": np.float32(0.3)}, "min-variance"),
         (GhzState(100), {"scheduled": True}, "oasis-ghz"),
         (WState(100), {"scheduled": True}, "oasis-w"),
