@@ -21,6 +21,7 @@ from oasis_dfe.batch import BatchLimits
 from oasis_dfe.estimators.base import Estimator, Schedule
 from oasis_dfe.estimators.build import build_estimator
 from oasis_dfe.estimators.recipe import resolve_recipe
+from oasis_dfe.run.expectation import depolarizing_for
 from oasis_dfe.run.fidelity_run import FidelityRun
 from oasis_dfe.run.options import RunOptions
 from oasis_dfe.run.plan import RunPlan, plan_run
@@ -106,8 +107,7 @@ def finish(
 def plan_depolarized(
     estimator: Estimator, options: RunOptions, limits: BatchLimits, fidelity: float
 ) -> RunPlan:
-    depolarizing = min(1, (1 - fidelity) / (1 - 0.5**estimator.num_qubits))
-    profile = estimator.profile(depolarizing)
+    profile = estimator.profile(depolarizing_for(estimator.state, fidelity))
     return plan_run(profile, options, limits, fidelity=fidelity, prior=estimator.profile())
 
 

@@ -1,6 +1,6 @@
 """What the intervals cost: their width, the shots to a goal beside the plan, time and memory.
 
-python -m benchmarks.coverage_cost [widths] [plans] [scaling] [--quick]
+python -m benchmarks.coverage_cost [widths] [plans] [devices] [scaling] [--quick]
 """
 
 import argparse
@@ -24,11 +24,16 @@ from benchmarks.coverage_cases import (
     finish,
     plan_depolarized,
 )
-from oasis_dfe import check
+from oasis_dfe import Noise, check, make_estimator
 from oasis_dfe.batch import BatchLimits
+from oasis_dfe.devices.base import Experiment
+from oasis_dfe.devices.registry import open_device
 from oasis_dfe.estimators.base import Estimator
+from oasis_dfe.estimators.recipe import resolve_recipe
+from oasis_dfe.run.expectation import expect
 from oasis_dfe.run.fidelity_run import FidelityRun
 from oasis_dfe.run.options import RunOptions
+from oasis_dfe.run.plan import plan_run
 
 DEVICES = {"simulator": SIMULATOR, "queued": QUEUED}
 LARGER = [
@@ -51,6 +56,15 @@ GOALS = [
     ("min-variance", "haar:6", 0.1, {"precision": 0.03}),
     ("c-dfe", "ghz:5", 0.1, {"threshold": 0.5}),
     ("c-dfe", "ghz:5", 0.1, {"threshold": 0.88}),
+]
+ON_DEVICES = [
+    ("ghz:5", "aer", Noise(depolarizing=0.1, readout=(0.02, 0.06)), 0.02),
+    ("w:6", "aer", Noise(readout=0.03), 0.02),
+    ("ghz:6", "fake_fez", None, 0.01),
+    ("ghz:40", "fake_torino", None, 0.02),
+    ("w:5", "fake_fez", None, 0.02),
+    ("haar:3", "fake_fez", None, 0.03),
+    ("bell-pairs:20", "fake_fez", None, 0.003),
 ]
 
 
@@ -110,6 +124,39 @@ def report_plans(thinning: int) -> None:
     )
 
 
+def report_devices(thinning: int) -> None:
+    def row(target: str, backend: str, noise: Noise | None, precision: float) -> list[object]:
+        estimator, device = make_estimator(target), open_device(backend)
+        program = device.compile(Experiment(state=estimator.state, noise=noise))
+        recipe, limits = resolve_recipe(estimator.state), device.batch_limits(program)
+        fidelity, profile = expect(
+            recipe, estimator, noise=noise, success=program.predicted_success
+        )
+        goal = {"shots": 200_000, "precision": precision}
+        options = RunOptions(seed=0, **goal)
+        plan = plan_run(profile, options, limits, fidelity=fidelity, prior=estimator.profile())
+        runs = [
+            check(target, backend=backend, noise=noise, seed=seed, **goal)
+            for seed in range(max(1, 5 // thinning))
+        ]
+        found = np.mean([run.estimate.fidelity for run in runs])
+        shots = np.median([run.shots_done for run in runs])
+        return [
+            target,
+            f"aer, readout {noise.readout}" if noise else backend,
+            precision,
+            f"{fidelity:.3f} / {found:.3f}",
+            f"{plan.shots:,} / {shots:,.0f}",
+            f"{plan.shots / shots - 1:+.0%}",
+        ]
+
+    print_table(
+        "Plans that must guess the fidelity, against real circuits",
+        ["Target", "Backend", "Precision", "F: planned / found", "Shots: planned / median", "Off"],
+        (row(*case) for case in ON_DEVICES),
+    )
+
+
 def report_scaling(thinning: int) -> None:
     def bare_loop(shots: int, calibration_shots: int) -> None:
         estimator = cached_estimator("c-dfe", "ghz:5")
@@ -147,7 +194,12 @@ def report_scaling(thinning: int) -> None:
     )
 
 
-REPORTS = {"widths": report_widths, "plans": report_plans, "scaling": report_scaling}
+REPORTS = {
+    "widths": report_widths,
+    "plans": report_plans,
+    "devices": report_devices,
+    "scaling": report_scaling,
+}
 
 
 def main() -> None:

@@ -1,10 +1,11 @@
 """What a job would cost, before anything is spent."""
 
-from oasis_dfe.devices.program import Program
+from oasis_dfe.devices.base import Noise
 from oasis_dfe.errors import DeviceError, InputError
 from oasis_dfe.estimators.base import Estimator, ScheduledEstimator
 from oasis_dfe.estimators.build import build_estimator, guess_profile
 from oasis_dfe.estimators.recipe import Recipe
+from oasis_dfe.run.expectation import expect
 from oasis_dfe.run.plan import plan_run
 from oasis_service.errors import Conflict, NotFound
 from oasis_service.jobs.orders import Order
@@ -22,13 +23,14 @@ def plan_order(
         program = device.compile(order.experiment)
     except DeviceError as error:
         raise InputError(str(error), field="backend") from None
-    mixed_fidelity = 0.25 if recipe.method == "bell-pairs" else 2.0**-recipe.state.num_qubits
-    if expected_fidelity is None:
-        expected_fidelity = _likely_fidelity(order, program, mixed_fidelity)
-    depolarizing = min((1 - expected_fidelity) / (1 - mixed_fidelity), 1.0)
-
     estimator = _at_hand(services, recipe)
-    profile = estimator.profile(depolarizing) if estimator else guess_profile(recipe, depolarizing)
+    expected_fidelity, profile = expect(
+        recipe,
+        estimator,
+        noise=(order.experiment.noise or Noise()) if device.kind == "simulator" else None,
+        success=program.predicted_success,
+        fidelity=expected_fidelity,
+    )
     scheduled_shots = None
     if options.schedule is not None:
         scheduled_shots = float(options.shots)
@@ -69,9 +71,3 @@ def _at_hand(services: Services, recipe: Recipe) -> Estimator | None:
         return services.estimators.load(estimator_id(recipe))
     except (NotFound, Conflict):
         return None if recipe.is_slow else build_estimator(recipe)
-
-
-def _likely_fidelity(order: Order, program: Program, mixed_fidelity: float) -> float:
-    """Assuming that the circuit is right, and that every error is fatal."""
-    success = 1.0 if program.predicted_success is None else program.predicted_success
-    return success + (1 - success) * mixed_fidelity
