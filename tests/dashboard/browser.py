@@ -11,6 +11,14 @@ CHROMIUM = os.environ.get("CHROMIUM") or shutil.which("chromium")
 MARKUP = "<img src=x onerror=alert(1)><b>bold</b> &amp;"
 
 _PATIENCE_MILLISECONDS = 60_000
+_UNWANTED_FEATURES = [
+    # The window's own toolbar, which nobody sees, would take half of the tests' CPU time.
+    "InitialWebUI,PreloadTopChromeWebUI,WebUIOmniboxAimPopup,WebUIOmniboxPopup,WebUIReloadButton",
+    # This list replaces Playwright's, so it repeats those that would use the network.
+    "AimEnabled,HttpsFirstBalancedModeAutoEnable,HttpsUpgrades,LensOverlay,MediaRouter",
+    "NetworkTimeServiceQuerying,OptimizationHints,PreconnectToSearch",
+    "DestroyProfileOnBrowserClose,PaintHolding,SpareRendererForSitePerProcess",
+]
 _QUIET = [
     "--disable-background-networking",
     "--disable-component-update",
@@ -18,6 +26,8 @@ _QUIET = [
     "--disable-quic",
     "--no-first-run",
     "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    f"--disable-features={','.join(_UNWANTED_FEATURES)}",
 ]
 
 
