@@ -29,12 +29,12 @@ CALIBRATIONS = (20, 200, 5000)
 USUAL_READOUT = (0.02, 0.06)
 HARD_MITIGATIONS = [
     # With so many shots, nearly all of the error is the calibration's.
-    ("c-dfe", "ghz:4", USUAL_READOUT, 100_000),
-    ("c-dfe", "ghz:2", (0.3, 0.45), 100_000),
-    ("c-dfe", "ghz:20", USUAL_READOUT, 20_000),
+    ("oasis-ghz", "ghz:4", USUAL_READOUT, 100_000),
+    ("oasis-ghz", "ghz:2", (0.3, 0.45), 100_000),
+    ("oasis-ghz", "ghz:20", USUAL_READOUT, 20_000),
     ("tuned-w", "w:12", USUAL_READOUT, 5000),
     ("flat-w", "w:30", (0.005, 0.015), 5000),
-    ("c-dfe", "ghz:200", (0.001, 0.003), 5000),
+    ("oasis-ghz", "ghz:200", (0.001, 0.003), 5000),
 ]
 
 Measure = Callable[[Callable, list[tuple], int], dict]
@@ -77,7 +77,7 @@ def report_fidelity(measure: Measure, *, full: bool) -> None:
 
 def report_diagnosis(measure: Measure, *, full: bool) -> None:
     modes = MODES if full else ("precision, 1 a draw", "threshold, 100 a draw")
-    cases = list(itertools.product(["c-dfe"], ("F = 0.9", "coherent", "damping"), modes))
+    cases = list(itertools.product(["oasis-ghz"], ("F = 0.9", "coherent", "damping"), modes))
     results = measure(measure_diagnosis, cases, RUNS)
     print_table(
         "GHZ diagnosis: runs whose last 95% interval held",
