@@ -129,7 +129,7 @@ def main(max_qubits=MAX_QUBITS):
     )
     scored = [
         *((f"Haar-{n}", haar_state(n, 1), "oasis-gt") for n in (3, 6, 8)),
-        ("GHZ-1000", GhzState(1000), "c-dfe"),
+        ("GHZ-1000", GhzState(1000), "oasis-ghz"),
         ("W-1000", WState(1000), "flat-w"),
         ("GHZ-1000", GhzState(1000), "stabilizer"),
     ]

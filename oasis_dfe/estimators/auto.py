@@ -1,8 +1,8 @@
 """The rule behind `auto`. `python -m benchmarks.auto_rule` checks it against real builds.
 
-The device's noise is unknown, so the rule goes by the mean variance at a fidelity of 0.9: half
-under depolarizing noise, and a quarter each under damping and dephasing. A near tie goes to the
-simpler method.
+The device's noise is unknown, so the rule goes by the shots needed at a fidelity of 0.9, weighing
+depolarizing noise by a half, and damping and dephasing by a quarter each. Within a tenth, the
+target's own scalable method wins.
 """
 
 from oasis_dfe.targets.states import GhzState, State, WState

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from benchmarks.auto_rule import NEAR_TIE, graph, mean_variances
+from benchmarks.auto_rule import NEAR_TIE, graph, shots_needed
 from oasis_dfe.errors import InputError, LimitError
 from oasis_dfe.estimators.recipe import resolve_recipe
 from oasis_dfe.targets.states import BellPairs, GhzState, WState
-from tests.estimators.truth import dense, haar, random_stabilizer
+from tests.estimators.truth import built, dense, haar, random_stabilizer
 
 
 @pytest.mark.parametrize(
@@ -23,11 +23,17 @@ from tests.estimators.truth import dense, haar, random_stabilizer
     ],
     ids=lambda state: f"{state.kind}-{state.num_qubits}",
 )
-def test_auto_picks_the_least_variance_among_the_methods_that_fit(state):
-    variances = mean_variances(state, shots=60_000)
+def test_auto_picks_the_fewest_shots_among_the_methods_that_fit(state):
+    needed = shots_needed(state, samples=60_000)
 
-    assert len(variances) >= 4
-    assert variances[resolve_recipe(state).method] <= NEAR_TIE * min(variances.values())
+    assert len(needed) >= 4
+    assert needed[resolve_recipe(state).method] <= NEAR_TIE * min(needed.values())
+
+
+@pytest.mark.parametrize("n", [9, 10])
+def test_grouping_pays_on_the_widest_stabilizer_states_that_it_takes(n):
+    grouped, plain = (built(random_stabilizer(n), method) for method in ("auto", "stabilizer"))
+    assert grouped.profile().variance() < 0.8 * plain.profile().variance()
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from qiskit.quantum_info import Pauli, pauli_basis
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import Pauli, Statevector, pauli_basis
 
 import oasis_dfe
 from oasis_dfe.errors import LimitError
@@ -181,3 +182,23 @@ def test_a_solve_works_where_nothing_can_be_cached(tmp_path):
     )
 
     assert result.stdout.split() == [b"13", b"None"], result.stderr
+
+
+@pytest.mark.parametrize(
+    ("method", "measurement"), [("oasis-gt", "icosahedral"), ("min-variance", TILTED)]
+)
+def test_other_axes_reach_the_circuits(method, measurement):
+    """The device holds a state at an angle to the target, so a mirrored axis would show."""
+    circuit = QuantumCircuit(2)
+    circuit.u(1.0, 2.0, 0.5, 0)
+    circuit.cx(0, 1)
+    circuit.u(0.7, -1.0, 0.3, 1)
+    prepared = Statevector(circuit).data
+    target = dense(*prepared + 0.5 * haar(2).amplitudes()).amplitudes()
+
+    estimate = oasis_dfe.check(
+        target, circuit=circuit, method=method, measurement=measurement, shots=20_000, seed=1
+    ).estimate
+
+    assert abs(estimate.fidelity - abs(np.vdot(target, prepared)) ** 2) < 4 * estimate.std_error
+    assert estimate.std_error < 0.01

@@ -41,9 +41,9 @@ def measure_w(rng, settings, shares):
     return bits[:, None, :]
 
 
-def sample_w_scores(estimator, noise, shots, seed=0):
-    """Offset plus score, for shots on the W state at a fidelity of 0.9."""
-    rng = np.random.default_rng(seed)
+def sample_w_scores(estimator, noise, shots, fidelity=0.9):
+    """Offset plus score, for shots on a noisy W state."""
+    rng = np.random.default_rng(0)
     settings = estimator.draw(rng, shots)
-    outcomes = measure_w(rng, settings, w_mixture(estimator.num_qubits, noise))
+    outcomes = measure_w(rng, settings, w_mixture(estimator.num_qubits, noise, fidelity))
     return estimator.offset + estimator.score(settings, outcomes)[:, 0]
