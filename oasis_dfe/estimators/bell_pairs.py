@@ -43,7 +43,7 @@ class BellPairsEstimator(CompactEstimator):
             total = np.zeros(outcomes.shape[:2])
             for lookup, code in zip(_corrected_parities(correction), codes, strict=True):
                 total += lookup.take(code)
-        return np.where(letters == Y, -_REACH, _REACH) * total / pairs
+        return np.asarray(np.where(letters == Y, -_REACH, _REACH) * total / pairs)
 
     def _score_range(self, correction: FloatArray | None) -> tuple[float, float]:
         if correction is None:

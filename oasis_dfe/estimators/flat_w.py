@@ -175,7 +175,8 @@ def _corrected_sums(
 def _size_probabilities(n: int, join: float) -> FloatArray:
     """Of blocks of 2 to n qubits."""
     joined = np.arange(n - 1)
-    return mixed_weights(n - 2) * (2 * join) ** joined * (2 - 2 * join) ** joined[::-1]
+    tilts = (2 * join) ** joined * (2 - 2 * join) ** joined[::-1]
+    return np.asarray(mixed_weights(n - 2) * tilts)
 
 
 def _weights(n: int) -> FloatArray:

@@ -122,7 +122,7 @@ class _Correction:
     def __init__(self, correction: FloatArray) -> None:
         split = min(len(correction), max(5, (len(correction) + 1) // 2))
         self._low = reduce(np.kron, correction[:split][::-1])
-        self._high = reduce(np.kron, correction[split:][::-1], np.eye(1))
+        self._high = reduce(np.kron, [np.eye(1), *correction[split:][::-1]])
 
     def apply(self, rows: NDArray[Any]) -> FloatArray:
         corrected = rows.reshape(-1, len(self._low)) @ self._low

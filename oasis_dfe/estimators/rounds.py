@@ -41,11 +41,11 @@ class Branches:
         probabilities = self.probabilities[longest_first]
         likely = np.cumsum(probabilities) * rounds > risk
         probabilities, shots = probabilities[likely], self.shots(schedule)[longest_first][likely]
-        mean = probabilities @ shots
-        variance = max(0.0, probabilities @ shots**2 - mean**2)
-        skew = -math.log(risk) * shots[0] / 3
+        mean, longest = float(probabilities @ shots), float(shots[0])
+        variance = max(0.0, float(probabilities @ shots**2) - mean**2)
+        skew = -math.log(risk) * longest / 3
         margin = skew + math.sqrt(skew**2 - 2 * math.log(risk) * rounds * variance)
-        return math.ceil(min(rounds * mean + margin, rounds * shots[0]))
+        return math.ceil(min(rounds * mean + margin, rounds * longest))
 
 
 def _num_rounds(schedule: Schedule) -> int:

@@ -34,10 +34,10 @@ class _Group:
         self._phase_form = (2 * swaps + np.diag(phases)).astype(np.float32)
 
     def bits(self, choices: ByteArray) -> ByteArray:
-        return _multiply(choices, self._generators) & 1
+        return _multiply(choices, self._generators) & np.uint8(1)
 
     def phases(self, choices: ByteArray) -> IntArray:
-        return count_ones(_multiply(choices, self._phase_form) * choices & 3) & 3
+        return count_ones(_multiply(choices, self._phase_form) * choices & np.uint8(3)) & 3
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -68,7 +68,7 @@ class StabilizerEstimator(CompactEstimator):
 
     def _settings(self, choices: ByteArray) -> ByteArray:
         x, z = np.hsplit(self._group.bits(choices), 2)
-        return _LETTERS[x | z << 1]
+        return np.asarray(_LETTERS[x | z << 1])
 
     def list_settings(self) -> tuple[ByteArray, FloatArray]:
         settings = self._settings(all_bit_strings(self.num_qubits)[1:])

@@ -28,7 +28,7 @@ class UnitaryFrame(Frame):
                 field="unitaries",
             )
         identity = len(rows) ** -0.5
-        self._matrix = np.vstack([np.full(len(rows), identity), rows.T[seen]])
+        self._matrix: FloatArray = np.vstack([np.full(len(rows), identity), rows.T[seen]])
         self._born = np.abs(unitaries @ amplitudes) ** 2
         self.target = np.append(identity, coordinates / strengths[seen])
 
