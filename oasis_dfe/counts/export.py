@@ -79,7 +79,7 @@ def validated(model: type[_Model], value: object, field: str) -> _Model:
 
 
 def require_known_version(version: object) -> None:
-    if type(version) is not int or version < 1:
+    if not isinstance(version, int | float) or not version >= 1:
         raise InputError(
             f"The export is damaged: its version is {show(version)}. Download it again.",
             field="version",

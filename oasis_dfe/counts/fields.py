@@ -7,6 +7,7 @@ from oasis_dfe.arrays import Json
 from oasis_dfe.counts.cells import Cell
 from oasis_dfe.counts.export import (
     EXPORT_FORMAT,
+    EXPORT_VERSION,
     ExportedBatch,
     Provenance,
     require_known_version,
@@ -94,7 +95,7 @@ def refuse_repeated_keys(pairs: list[tuple[str, Any]]) -> Json:
 def _read_export(document: Mapping[str, Any]) -> Json:
     require_known_version(document.get("version"))
     fields = {name: document[name] for name in _FIELDS.values() if document.get(name) is not None}
-    fields |= {"format": EXPORT_FORMAT, "version": document["version"]}
+    fields |= {"format": EXPORT_FORMAT, "version": EXPORT_VERSION}
     fields.setdefault("counts", None)
     batches = document.get("batches")
     if document.get("provenance") is not None or batches is not None:

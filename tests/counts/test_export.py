@@ -207,6 +207,12 @@ def test_version_1_is_still_written_the_same(desk):
     assert export["batches"][0].keys() == frozen["batches"][0].keys()
 
 
+def test_an_export_survives_a_tool_that_writes_whole_numbers_with_a_point():
+    text = (FROZEN / "export-v1.json").read_text()
+
+    assert analyze("ghz:2", json.loads(text, parse_int=float)) == analyze("ghz:2", json.loads(text))
+
+
 def test_a_table_survives_a_spreadsheet():
     lines = (FROZEN / "export-v1.csv").read_text().splitlines()
     start = lines.index("setting,outcome,count,batch,draw") + 1
