@@ -169,13 +169,13 @@ def read_calibration(backend: BackendV2) -> Calibration:
         if qubit not in faulty
         and all(_works(offered.get(name, {}).get((qubit,))) for name in ("rz", "sx", "measure"))
     ]
-    figures = {
+    figures: dict[str, dict[tuple[int, ...], Figures]] = {
         name: {
             qubits: found
             for qubits, found in by_qubits.items()
             if _works(found) and all(qubit in live for qubit in qubits)
         }
-        for name, by_qubits in ({"measure": {}} | offered).items()
+        for name, by_qubits in (offered | {"measure": offered.get("measure", {})}).items()
     }
     pairs = [qubits for name in ENTANGLING_GATES for qubits in offered.get(name, {})]
     # Couplers that are flagged as faulty are missing from the target.
@@ -215,8 +215,8 @@ def _figures(target: Target, name: str) -> dict[tuple[int, ...], Figures]:
     if None in given:
         everywhere = name not in ENTANGLING_GATES
         given = {(qubit,): None for qubit in range(target.num_qubits) if everywhere}
-    errors = {qubits: getattr(found, "error", None) for qubits, found in given.items()}
-    times = {qubits: getattr(found, "duration", None) for qubits, found in given.items()}
+    errors = {qubits: getattr(found, "error", math.nan) for qubits, found in given.items()}
+    times = {qubits: getattr(found, "duration", math.nan) for qubits, found in given.items()}
     guess = _TYPICAL[name]
     if known := [error for error in errors.values() if _is_known(error) and error < DEAD_ERROR]:
         guess = replace(guess, error=min(2 * median(known), DEAD_ERROR / 2))

@@ -44,7 +44,7 @@ def line_up(circuit: QuantumCircuit, qubits: Sequence[int]) -> list[int]:
     if len(depth_first) == len(qubits):
         orders.append(depth_first)
     best = min(orders, key=lambda order: np.abs(np.diff(np.argsort(order)[pairs])).sum())
-    return [qubits[position] for position in best]
+    return [qubits[position] for position in best.tolist()]
 
 
 def _error_map(region: Sequence[int], calibration: Calibration) -> Target:

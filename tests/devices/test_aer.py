@@ -122,6 +122,20 @@ def test_conditions(condition, holds):
     assert bits[:, 3].tolist() == [holds(value) for value in (bits[:, :3] @ [1, 2, 4]).tolist()]
 
 
+@pytest.mark.parametrize(("comparison", "holds"), [("==", 1), ("!=", 0), (">=", 1), ("<", 0)])
+def test_conditions_are_right_up_to_32_bits_and_refused_beyond(comparison, holds):
+    def flagging(bits):
+        qasm = (
+            f'OPENQASM 3; include "stdgates.inc"; qubit[2] q; bit[{bits}] c; x q[0];'
+            f"c[{bits - 1}] = measure q[0]; if (c {comparison} {2 ** (bits - 1)}) x q[1];"
+        )
+        return compiled(read_preparation(qasm, 2).circuit)
+
+    assert run(AER, flagging(32), [[Z, Z]], 1).outcomes.tolist() == [[[1, holds]]]
+    with pytest.raises(LimitError, match="33 bits"):
+        flagging(33)
+
+
 def test_a_wide_stabilizer_state_satisfies_its_generators():
     generators = tuple(random_clifford(70, seed=1).to_labels(mode="S"))
     settings = parse_settings([text[1:] for text in generators], 70)

@@ -1,5 +1,10 @@
 """Every simulation method against the same exact states."""
 
+import os
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
@@ -22,8 +27,8 @@ SHOTS = np.array([700, 1500, 400, 900, 2100])
 MEASURED = (2, 0, 1)
 
 
-def aer_sampler(circuit, name, per_shot, measured=MEASURED):
-    costs = {"setting_seconds": 1e-4, "shot_seconds": 1e-6, "setting_bytes": 2**26}
+def aer_sampler(circuit, name, per_shot, measured=MEASURED, setting_bytes=2**26):
+    costs = {"setting_seconds": 1e-4, "shot_seconds": 1e-6, "setting_bytes": setting_bytes}
     return AerSampler(circuit, measured, Method(name=name, per_shot=per_shot, **costs))
 
 
@@ -114,6 +119,15 @@ def test_a_small_coherent_error_is_no_clifford_gate():
     assert not is_clifford(circuit)
 
 
+@pytest.mark.parametrize("name", [STATEVECTOR, DENSITY_MATRIX, MPS])
+def test_rows_of_one_run_are_independent(name):
+    """Every row has the same distribution, so rows that shared a seed would be equal."""
+    sampler = aer_sampler(QuantumCircuit(3), name, per_shot=False, setting_bytes=1)
+    settings, shots = np.zeros((1200, 3), np.uint8), np.ones(1200, np.int64)
+    bits = sampler.sample(settings, PAULI, shots, np.random.default_rng(0))
+    assert_drawn_from(bits.reshape(-1, 6), np.full(64, 1 / 64))
+
+
 def test_long_noisy_rows_share_no_randomness():
     """Left to itself, Aer would repeat one row in the next, shifted by 2,113 shots."""
     circuit = QuantumCircuit(9)
@@ -124,3 +138,24 @@ def test_long_noisy_rows_share_no_randomness():
     values = sampler.sample(settings, PAULI, shots, np.random.default_rng(0)) @ 2 ** np.arange(9)
     histograms = [np.bincount(row, minlength=512) for row in values.reshape(2, -1)]
     assert abs(np.corrcoef(histograms)[0, 1]) < 4 / np.sqrt(512)
+
+
+def noisy_rows():
+    noisy, _ = with_noise(tangle(3, [(0, 2), (2, 1)]), 1.0)
+    settings, shots = np.tile(SETTINGS, (4, 1)), np.full(20, 10)
+    samplers = [
+        aer_sampler(noisy, name, per_shot=name != DENSITY_MATRIX, setting_bytes=1)
+        for name in (DENSITY_MATRIX, STATEVECTOR)
+    ]
+    found = [one.sample(settings, PAULI, shots, np.random.default_rng(0)) for one in samplers]
+    return np.packbits(found).tobytes().hex()
+
+
+def test_the_number_of_threads_changes_no_shot():
+    """Workers have one thread and notebooks have several. OpenMP reads the number at start-up."""
+    script = "from tests.devices.test_samplers import noisy_rows; print(noisy_rows())"
+    environment = os.environ | {"OMP_NUM_THREADS": "3", "OMP_WAIT_POLICY": "passive"}
+    printed = subprocess.check_output(
+        [sys.executable, "-c", script], env=environment, cwd=Path(__file__).parents[2], text=True
+    )
+    assert printed.strip() == noisy_rows()

@@ -58,7 +58,7 @@ class AerSampler:
         # A setting's last row may have shots to spare.
         first_shot = (np.cumsum(rows) - rows) * row_shots
         wanted = np.repeat(first_shot - (np.cumsum(shots) - shots), shots) + np.arange(shots.sum())
-        return np.concatenate(parts)[wanted]
+        return np.asarray(np.concatenate(parts)[wanted])
 
     def _shots_per_row(self, shots: IntArray) -> int:
         """A run has one shot count: weigh the cost of more rows against that of spare shots."""
@@ -90,7 +90,8 @@ class AerSampler:
         )
         # Counts are sorted by outcome. Shuffled, they are a sequence of independent shots again.
         order = np.repeat(np.arange(len(counts)), [count for _, count in counts])
-        return outcomes[rng.permuted(order.reshape(len(angles), shots), axis=1).ravel()]
+        shuffled = rng.permuted(order.reshape(len(angles), shots), axis=1)
+        return np.asarray(outcomes[shuffled.ravel()])
 
 
 def prepare_state(circuit: QuantumCircuit, method: str) -> Any:
@@ -102,7 +103,10 @@ def prepare_state(circuit: QuantumCircuit, method: str) -> Any:
 
 def _run(circuit: QuantumCircuit, method: str, **options: Any) -> Any:
     simulator = AerSimulator(
-        method=method, mps_sample_measure_algorithm="mps_probabilities", enable_truncation=False
+        method=method,
+        mps_sample_measure_algorithm="mps_probabilities",
+        enable_truncation=False,
+        max_parallel_threads=1,  # With more, a seed gives other shots.
     )
     result = simulator.run(circuit, **options).result()
     if not result.success:

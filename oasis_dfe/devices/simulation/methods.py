@@ -76,7 +76,7 @@ def choose_method(
         )
     dynamic = bool(names & DYNAMIC)
     if noisy and not dynamic and width <= MAX_DENSITY_QUBITS:
-        return _dense(DENSITY_MATRIX, width, size)
+        return _cheapest([_dense(DENSITY_MATRIX, width, size)], width)
     methods = []
     if width <= MAX_STATEVECTOR_QUBITS:
         methods.append(_dense(STATEVECTOR, width, size))
@@ -93,6 +93,10 @@ def choose_method(
         )
     if dynamic or noisy:
         methods = [_repeated(method, size + 5 * width) for method in methods]
+    return _cheapest(methods, width)
+
+
+def _cheapest(methods: list[Method], width: int) -> Method:
     if not (methods := [method for method in methods if _is_affordable(method)]):
         raise LimitError(
             f"This preparation on {width} qubits is too long to simulate: it would take over "
@@ -108,7 +112,8 @@ def _dense(name: str, width: int, size: int) -> Method:
     gate_seconds = entries * (4e-9 if name == DENSITY_MATRIX else 2e-9)
     return Method(
         name=name,
-        setup_seconds=size * gate_seconds,
+        # Channels act on both sides of a density matrix at once, at three times a gate's cost.
+        setup_seconds=size * gate_seconds * (3 if name == DENSITY_MATRIX else 1),
         setting_seconds=1e-4 + 3 * width * gate_seconds,
         shot_seconds=1e-6 + 2e-7 * width,
         setting_bytes=16 * entries + 4000 * width,
