@@ -115,9 +115,9 @@ def _predicted_success(
     state: State, circuit: QuantumCircuit, measured: Sequence[int], calibration: Calibration
 ) -> float:
     """The chance that no gate, no readout and no wait goes wrong."""
-    costs = [readout_cost(calibration.readout_errors[qubit]) for qubit in measured]
-    # The basis layer has two pulses, and a third of their errors leave the bit as it was.
-    costs += [4 / 3 * calibration.pulse_cost(qubit) for qubit in measured]
+    # A bit that flips in every basis is what X, Y and Z errors would give at half the rate each.
+    costs = [readout_cost(1.5 * calibration.readout_errors[qubit]) for qubit in measured]
+    costs += [2 * calibration.pulse_cost(qubit) for qubit in measured]  # The basis layer.
     for gate, qubits in walk(circuit):
         if gate.name in ("sx", "x"):
             costs.append(calibration.pulse_cost(qubits[0]))

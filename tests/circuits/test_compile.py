@@ -181,8 +181,6 @@ def test_bell_pairs_stay_on_their_couplers(device):
     program = compiled(BellPairs(6), snapshot(device), qubits=qubits)
     assert program.qubits == program.measured == qubits
     assert depth(program) == 1
-    # It is for one pair, and also counts the one-qubit gates.
-    assert 0.97 < program.predicted_success**3 / success(program, snapshot(device)) < 1
     assert_leaves(program, BellPairs(6).amplitudes())
 
 

@@ -13,6 +13,7 @@ from oasis_dfe.devices.base import Experiment
 from oasis_dfe.devices.registry import device_kind, list_devices, open_device
 from oasis_dfe.errors import DeviceError, InputError, LimitError
 from oasis_dfe.settings import X, Y, Z
+from oasis_dfe.targets.parse import as_target
 from oasis_dfe.targets.states import BellPairs, DenseState, GhzState, WState
 from tests.devices.truth import (
     SKEWED,
@@ -129,10 +130,14 @@ def test_each_method_reports_its_approximation_and_repeats(state, method, caveat
     assert program.predicted_success - 0.2 < right.mean() < 1
 
 
-@pytest.mark.parametrize(("name", "n"), [("fake_fez", 50), ("fake_sherbrooke", 20)])
-def test_the_predicted_success_is_near_the_simulated_fidelity(name, n):
-    found = check(f"ghz:{n}", backend=name, shots=5000, seed=1).estimate.fidelity
-    assert compiled(name, state=GhzState(n)).predicted_success == pytest.approx(found, rel=0.15)
+@pytest.mark.parametrize(
+    ("name", "target"),
+    [("fake_fez", "ghz:50"), ("fake_sherbrooke", "ghz:20"), ("fake_fez", "bell-pairs:20")],
+)
+def test_the_predicted_error_is_near_the_simulated_one(name, target):
+    found = check(target, backend=name, shots=10_000, seed=1).estimate.fidelity
+    predicted = compiled(name, state=as_target(target).state).predicted_success
+    assert np.log(predicted) == pytest.approx(np.log(found), rel=0.15)
 
 
 def test_qpu_time_is_the_hardwares_however_the_simulation_is_cut_up():
