@@ -5,11 +5,11 @@ python -m benchmarks.solvers [--max-qubits 8]
 
 import argparse
 import os
-import resource
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
 
@@ -67,7 +67,8 @@ def measure_build(method, measurement, num_qubits):
     estimator = build(state, method, measurement, lambda done: reports.append(time.perf_counter()))
     cpu = time.process_time() - cpu
     stored = len(dump_estimator(estimator))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    # Unlike getrusage's, this peak does not start from the parent process's.
+    peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
     return (
         f"`{method}`, {measurement}",
         num_qubits,
