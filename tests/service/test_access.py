@@ -91,7 +91,7 @@ def test_a_read_key_changes_nothing(api, services):
     reader = make_keys(services, wall="read")["wall"]
 
     for method, path in every_operation(api):
-        only_reads = method == "GET" or path.endswith(("/plans", "/plan"))
+        only_reads = method == "GET" or path.endswith(("/plans", "/suite"))
         refused = api.request(method, path, headers=reader).status_code == 403
         assert refused != only_reads, (method, path)
 
