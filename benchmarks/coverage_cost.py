@@ -1,15 +1,10 @@
 """What the intervals cost: their width, the shots to a goal beside the plan, time and memory.
 
-python -m benchmarks.coverage_cost [widths] [plans] [devices] [scaling] [--quick]
+python -m benchmarks.coverage_cost [widths] [plans] [devices] [--quick]
 """
 
 import argparse
-import json
-import time
-import tracemalloc
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from statistics import NormalDist
 
 import numpy as np
@@ -31,7 +26,6 @@ from oasis_dfe.devices.registry import open_device
 from oasis_dfe.estimators.base import Estimator
 from oasis_dfe.estimators.recipe import resolve_recipe
 from oasis_dfe.run.expectation import expect
-from oasis_dfe.run.fidelity_run import FidelityRun
 from oasis_dfe.run.options import RunOptions
 from oasis_dfe.run.plan import plan_run
 
@@ -157,48 +151,10 @@ def report_devices(thinning: int) -> None:
     )
 
 
-def report_scaling(thinning: int) -> None:
-    def bare_loop(shots: int, calibration_shots: int) -> None:
-        estimator = cached_estimator("c-dfe", "ghz:5")
-        options = RunOptions(seed=0, shots=shots, calibration_shots=calibration_shots)
-        run = FidelityRun(estimator, options, SIMULATOR)
-        for _ in depolarized_sampler(estimator, readout=(0.02, 0.06)).steps(run):
-            run.progress()
-            json.dumps(run.save())
-
-    def whole_check(shots: int) -> None:
-        check("ghz:5", noise={"depolarizing": 0.1}, shots=shots, seed=0)
-
-    def cost(job: Callable[[int], None], shots: int) -> str:
-        start = time.process_time()
-        job(shots)
-        seconds = time.process_time() - start
-        tracemalloc.start()
-        job(shots)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return f"{seconds:.2f} s, {peak / 1e6:.0f} MB"
-
-    jobs = {
-        "The loop, with an exact sampler": partial(bare_loop, calibration_shots=0),
-        "The same, mitigated": partial(bare_loop, calibration_shots=5000),
-        "`check` on `aer`": whole_check,
-    }
-    for job in jobs.values():
-        job(100)  # Imports are not part of the cost.
-    sizes = [shots // thinning for shots in (10**5, 10**6, 10**7)]
-    print_table(
-        "CPU time and peak allocation for GHZ-5",
-        ["Job", *(f"{shots:,} shots" for shots in sizes)],
-        ([name, *(cost(job, shots) for shots in sizes)] for name, job in jobs.items()),
-    )
-
-
 REPORTS = {
     "widths": report_widths,
     "plans": report_plans,
     "devices": report_devices,
-    "scaling": report_scaling,
 }
 
 

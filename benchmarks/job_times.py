@@ -17,8 +17,13 @@ CASES = (
     ("haar", 6, 27_400, {**NOISE, "method": "oasis-gt"}, 5),
     ("ghz", 100, 2_000, NOISE, 30),
     ("w", 30, 2_000, NOISE, 30),
+    ("w", 30, 2_000, {**NOISE, "method": "oasis-w"}, 30),
+    ("ghz", 1000, 2_000, NOISE, ""),
+    ("w", 1000, 2_000, NOISE, ""),
     ("ghz", 6, 4_000, FEZ, 5),
+    ("ghz", 10, 2_000, FEZ, ""),
     ("ghz", 50, 2_000, FEZ, 60),
+    ("w", 30, 2_000, FEZ, ""),
 )
 SCALING = (("ghz", 5), ("haar", 5))
 
