@@ -28,6 +28,7 @@ def test_each_change_of_status_is_one_alert_or_recovery(lab):
         assert lab.health()["status"] == status
     (found,) = BackendHealth.model_validate(lab.health()).checks
     assert [(point.fidelity, point.status) for point in found.history] == nights[::-1]
+    assert dict(found.history[0]).items() <= dict(found.latest).items()
     alerts = lab.alerts()
     assert [(alert["kind"], alert["previous_status"], alert["status"]) for alert in alerts] == [
         ("alert", "healthy", "degraded"),
@@ -105,7 +106,9 @@ def test_one_bad_coupler_is_named_even_where_the_mean_hides_it(lab):
         lab.night(schedule, pairs)
     health = lab.health("fake_manila")
     assert health["status"] == "degraded"
-    assert health["checks"][0]["reason"].endswith("Coupler 3-4 fell from 0.900 to 0.820.")
+    assert health["checks"][0]["reason"].endswith(
+        "Coupler 3-4 fell from 0.900 to 0.820. Couplers below the threshold: 3-4."
+    )
     couplers = [(each["qubits"], each["fidelity"], each["status"]) for each in health["couplers"]]
     assert couplers == [([0, 1], 0.98, "healthy"), ([3, 4], 0.82, "failing")]
     lab.make_stale()

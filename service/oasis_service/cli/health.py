@@ -228,22 +228,28 @@ def _print_schedule(stored: Schedule, *, as_json: bool) -> None:
         print(plain(f"Saved {stored.name!r}. It runs next at {stored.next_run_at:%F %H:%M} UTC."))
 
 
-def _check_row(check: CheckHealth) -> tuple[object, ...]:
-    result, numbers = check.latest, ("", "", "")
-    if result is not None and result.fidelity is not None:
-        numbers = (
-            f"{result.fidelity:.3f}",
-            f"[{result.low:.3f}, {result.high:.3f}]",
-            "" if result.baseline is None else f"{result.baseline:.3f}",
-        )
-    return check.label, check.status, *numbers, check.threshold
+def _check_cells(check: CheckHealth) -> dict[str, str | None]:
+    result = check.latest if check.latest and check.latest.fidelity is not None else None
+    return {
+        "Check": check.label,
+        "Status": check.status,
+        "Fidelity": _rounded(result.fidelity) if result else None,
+        "Interval": f"[{result.low:.3f}, {result.high:.3f}]" if result else None,
+        "Mitigated": _rounded(result.mitigated.fidelity) if result and result.mitigated else None,
+        "Recent": _rounded(result.baseline) if result else None,
+        "Threshold": None if check.threshold is None else f"{check.threshold:g}",
+    }
+
+
+def _rounded(number: float | None) -> str | None:
+    return None if number is None else f"{number:.3f}"
 
 
 def _print_report(report: BackendHealth) -> None:
     print(plain(f"{report.backend} is {report.status}. {report.reason}"))
-    if report.checks:
-        headers = ["Check", "Status", "Fidelity", "Interval", "Recent", "Threshold"]
-        print_table(map(_check_row, report.checks), headers)
+    if rows := [_check_cells(check) for check in report.checks]:
+        headers = [header for header in rows[0] if any(row[header] for row in rows)]
+        print_table(([row[header] for header in headers] for row in rows), headers)
     if any(check.target_kind == "ghz" for check in report.checks):
         largest = report.largest_entangled_ghz
         size = f"{largest} qubits" if largest else "none"

@@ -20,6 +20,7 @@ def fire_due_schedules(services: Services) -> None:
     with services.database.read() as connection:
         firings = connection.execute(due.order_by(ScheduleRow.next_run_at)).all()
     for schedule_id, due_at in firings:
+        assert due_at is not None
         # It imports Qiskit, which a scheduler with nothing to fire does not need.
         from oasis_service.health.runs import fire
 

@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from sqlalchemy import Row, select, tuple_
+from sqlalchemy import select, tuple_
 
 from oasis_service.health.results import judge_ended_jobs
 from oasis_service.health.status import coupler_qubits
@@ -45,21 +45,21 @@ def export_history(services: Services, backend: str, *, with_couplers: bool) -> 
                 results = connection.execute(page).all()
             if not results:
                 return
-            yield _as_csv(line for result in results for line in _lines(result))
+            yield _as_csv(line for result in results for line in _lines(result._asdict()))
             last = results[-1]
             page = query.where(tuple_(ResultRow.time, ResultRow.id) > (last.time, last.id))
 
     return pieces()
 
 
-def _lines(result: Row[Any]) -> Iterator[Mapping[str, Any]]:
-    line = result._asdict() | {
-        "time": f"{result.time:%Y-%m-%dT%H:%M:%SZ}",
+def _lines(result: dict[str, Any]) -> Iterator[Mapping[str, Any]]:
+    line = result | {
+        "time": f"{result['time']:%Y-%m-%dT%H:%M:%SZ}",
         "scope": "check",
-        "mitigated_fidelity": result.mitigated and result.mitigated["fidelity"],
+        "mitigated_fidelity": result["mitigated"] and result["mitigated"]["fidelity"],
     }
     yield line
-    for name, pair in (line.get("pairs") or {}).items():
+    for name, pair in (result.get("pairs") or {}).items():
         of_pair = {"scope": "coupler", "qubits": coupler_qubits(name), **pair}
         yield line | of_pair | {"reason": None, "mitigated_fidelity": None}
 

@@ -4,21 +4,20 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any, cast
-from uuid import UUID
+from typing import cast
 
-from pydantic_core import to_json
-from sqlalchemy import Connection, exists, func, select, true
+from pydantic import BaseModel
+from sqlalchemy import exists, func, select, text, true
 from sqlalchemy.orm import aliased
 
 from oasis_service.health.results import NUMBERS, describe_staleness, judge_ended_jobs
+from oasis_service.health.verdicts import name_some
 from oasis_service.schemas.health import (
     BackendHealth,
     CheckHealth,
     CheckResult,
     CouplerHealth,
     HealthSummary,
-    HistoryPoint,
     Status,
 )
 from oasis_service.services import Services
@@ -26,7 +25,19 @@ from oasis_service.store.health_tables import CheckRow, ResultRow, ScheduleRow
 
 WORST_FIRST: tuple[Status, ...] = ("failing", "degraded", "unknown", "healthy")
 _ENTANGLED_ABOVE = 0.5
-_MOST_NAMED = 5
+_HISTORIES = text("""
+    SELECT checks.id, (
+        SELECT string_agg(row_to_json(point)::text, ',') FROM (
+            SELECT to_char(time AT TIME ZONE 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.US"Z"') AS time,
+                status, job_id, fidelity, std_error, low, high, threshold
+            FROM check_results
+            WHERE check_id = checks.id AND status IS NOT NULL
+            ORDER BY check_results.time DESC
+            LIMIT :limit
+        ) AS point
+    ) AS points
+    FROM checks WHERE checks.id = ANY(:checks)
+""")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,24 +88,19 @@ def summarize(health: BackendHealth) -> HealthSummary:
     return HealthSummary(**{name: getattr(health, name) for name in HealthSummary.model_fields})
 
 
-def health_json(services: Services, backend: str, history: int) -> bytes:
-    """A `BackendHealth`. Its thousands of points go from rows to JSON without a model each."""
-    document = read_health(services, backend)[0].model_dump()
+def health_json(services: Services, backend: str, history: int) -> str:
+    """A `BackendHealth`. Postgres writes its thousands of points, in under half Python's time."""
+    (health,) = read_health(services, backend)
+    wanted = {"checks": [check.id for check in health.checks], "limit": history}
     with services.database.read() as connection:
-        for check in document["checks"]:
-            check["history"] = _history(connection, check["id"], history) if history else []
-    return to_json(document)
+        histories = {row.id: row.points for row in connection.execute(_HISTORIES, wanted)}
+    checks = (_json_with(check, "history", histories[check.id] or "") for check in health.checks)
+    return _json_with(health, "checks", ",".join(checks))
 
 
-def _history(connection: Connection, check_id: UUID, limit: int) -> list[dict[str, Any]]:
-    names = tuple(HistoryPoint.model_fields)
-    rows = connection.execute(
-        select(*(ResultRow.__table__.c[name] for name in names))
-        .where(ResultRow.check_id == check_id, ResultRow.status.is_not(None))
-        .order_by(ResultRow.time.desc())
-        .limit(limit)
-    )
-    return [dict(zip(names, row, strict=True)) for row in rows.all()]
+def _json_with(model: BaseModel, field: str, items: str) -> str:
+    """The model, with these items of JSON as the list in `field`."""
+    return f'{model.model_dump_json(exclude={field}).removesuffix("}")},"{field}":[{items}]}}'
 
 
 def _report(backend: str, standings: Sequence[_Standing]) -> BackendHealth:
@@ -122,11 +128,11 @@ def _report(backend: str, standings: Sequence[_Standing]) -> BackendHealth:
 
 
 def _explain(labels: dict[Status, list[str]]) -> str:
-    troubles = []
-    for status, found in labels.items():
-        if found and status != "healthy":
-            more = f" and {len(found) - _MOST_NAMED} more" if found[_MOST_NAMED:] else ""
-            troubles.append(f"{status.capitalize()}: {', '.join(found[:_MOST_NAMED])}{more}.")
+    troubles = [
+        f"{status.capitalize()}: {name_some(found)}."
+        for status, found in labels.items()
+        if found and status != "healthy"
+    ]
     if troubles:
         return " ".join(troubles)
     return "Every check is healthy." if labels["healthy"] else "No schedule checks this backend."

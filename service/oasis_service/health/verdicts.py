@@ -52,7 +52,9 @@ def judge(
         if result.threshold is not None and result.low < result.threshold:
             finding += f" The interval reaches below the threshold of {result.threshold:g}."
     if len(faults) > _MOST_NAMED:
-        faults[_MOST_NAMED:] = [f"{len(faults) - _MOST_NAMED} more did so too."]
+        faults[_MOST_NAMED:] = [f"{len(faults) - _MOST_NAMED} more fell too."]
+    if weak := [name for name, pair in pairs.items() if pair["status"] == "failing"]:
+        faults.append(f"Couplers below the threshold: {name_some(weak)}.")
     return Verdict(
         status=status,
         reason=" ".join([estimate, finding, *faults]),
@@ -80,8 +82,13 @@ def _judge_pairs(
     if measured and same_qubits:
         recent = {name for old in earlier_pairs[:SETTLING_READINGS] for name in old}
         if lost := sorted(recent - set(measured)):
-            faults.insert(0, f"Couplers that the device has disabled: {', '.join(lost)}.")
+            faults.insert(0, f"Couplers that the device has disabled: {name_some(lost)}.")
     return judged, faults
+
+
+def name_some(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
 
 
 def _reading(result: ResultRow) -> Reading:
