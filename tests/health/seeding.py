@@ -18,6 +18,7 @@ from oasis_service.store.tables import JobRow
 
 SHOTS = 10_000
 SCATTER = 0.005
+_FIDELITY_PER_QUBIT = 0.976
 _WIDTH = 2.6
 """A confidence sequence's half-width, in standard errors."""
 
@@ -107,7 +108,9 @@ class _Device:
     def __init__(self, rng, check, plan):
         self.earlier = []
         self._rng, self._check, self._plan = rng, check, plan
-        self._level = min(plan.expected_fidelity, 0.985)
+        # Not the plan's fidelity: a better model of the device must not change the verdicts.
+        size = 2 if check.target_kind == "bell-pairs" else check.num_qubits
+        self._level = _FIDELITY_PER_QUBIT**size
         self._pair_levels = []
         if check.target_kind == "bell-pairs" and plan.qubits:
             spread = rng.lognormal(-0.2, 0.6, len(plan.qubits) // 2)
