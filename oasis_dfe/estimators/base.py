@@ -24,6 +24,14 @@ ReportProgress = Callable[[float], None]
 
 
 @dataclass(frozen=True, kw_only=True)
+class Cap:
+    """Clipping every score to ±`limit` moves the mean by at most `shift`, whatever the state."""
+
+    limit: float
+    shift: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class ScoreProfile:
     """How scores spread on a depolarized target: all that is needed to plan a job."""
 
@@ -34,6 +42,7 @@ class ScoreProfile:
     """Of a setting's mean score, over the settings. More shots per draw do not reduce it."""
     within_variance: float
     """Of the score given the setting, averaged over the settings."""
+    caps: tuple[Cap, ...] = ()
 
     def variance(self, shots_per_draw: int = 1) -> float:
         """Of one draw's mean score."""
@@ -111,6 +120,10 @@ class Estimator(ABC):
     def score_range(self, correction: ArrayLike | None = None) -> tuple[float, float]:
         """Bounds that no score can leave."""
         return self._score_range(read_correction(correction, self.num_qubits))
+
+    def caps(self, correction: FloatArray | None = None) -> tuple[Cap, ...]:
+        """Tighter bounds than `score_range`, where only rare settings have large scores."""
+        return ()
 
     @abstractmethod
     def _score(

@@ -14,6 +14,7 @@ from oasis_dfe.settings import IGNORED, Y
 from oasis_dfe.targets.states import State
 
 _REACH = 3 / 4
+"""The largest score: three terms of 1/4, each drawn a third of the time."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

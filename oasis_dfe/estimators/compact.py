@@ -27,7 +27,10 @@ class CompactEstimator(Estimator):
 
     def table(self) -> ScoreTable:
         require_small_table(self)
-        settings, probabilities = self.list_settings()
-        outcomes = np.tile(all_bit_strings(self.num_qubits), (len(settings), 1, 1))
-        scores = self.score(settings, outcomes)
-        return ScoreTable(settings=settings, probabilities=probabilities, scores=scores)
+        return tabulate(self, *self.list_settings())
+
+
+def tabulate(estimator: Estimator, settings: ByteArray, probabilities: FloatArray) -> ScoreTable:
+    outcomes = np.tile(all_bit_strings(estimator.num_qubits), (len(settings), 1, 1))
+    scores = estimator.score(settings, outcomes)
+    return ScoreTable(settings=settings, probabilities=probabilities, scores=scores)

@@ -5,25 +5,53 @@ from dataclasses import dataclass
 import numpy as np
 
 from oasis_dfe.arrays import ByteArray, FloatArray, IntArray
-from oasis_dfe.estimators.base import ScoreProfile, ScoreTable
+from oasis_dfe.estimators.base import Cap, ScoreProfile, ScoreTable
 from oasis_dfe.estimators.bits import (
-    all_bit_strings,
-    as_digits,
     corrected_signs,
     parity,
     product_over_qubits,
 )
 from oasis_dfe.estimators.checks import require_small_table
+from oasis_dfe.estimators.compact import tabulate
 from oasis_dfe.estimators.listed import ListedEstimator, build_alias_table
 from oasis_dfe.estimators.moments import profile_from_moments
-from oasis_dfe.estimators.paulis import pauli_expectations
+from oasis_dfe.estimators.paulis import as_settings, pauli_expectations
 from oasis_dfe.estimators.rounds import BranchedEstimator, Branches
 from oasis_dfe.settings import IGNORED, PAULI_AXES
 from oasis_dfe.targets.states import State
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class DfeEstimator(ListedEstimator, BranchedEstimator):
+class PauliStringEstimator(ListedEstimator, BranchedEstimator):
+    """Its scores divide by the target's Pauli expectations, so rare settings have huge ones."""
+
+    def _largest_scores(self, correction: FloatArray | None) -> FloatArray:
+        """For each setting, a bound on the size of its scores."""
+        largest = (1 - self.offset) * self.branches().reaches
+        if correction is not None:
+            stretch = np.abs(corrected_signs(correction)).max(axis=1, initial=1)
+            factors = np.column_stack([np.ones_like(stretch), stretch])
+            largest *= product_over_qubits((self.settings != IGNORED).view(np.uint8), factors)
+        return largest
+
+    def caps(self, correction: FloatArray | None = None) -> tuple[Cap, ...]:
+        largest = self._largest_scores(correction)
+        # Limits rise from 1 in steps of √2. Bin k holds the settings that pass k of them.
+        bins = np.ceil(2 * np.log2(np.maximum(largest, 1))).astype(np.int64)
+        chances, moments = (
+            np.bincount(bins, weights)[:0:-1].cumsum()[::-1]
+            for weights in (self.probabilities, self.probabilities * largest)
+        )
+        limits = 2 ** (np.arange(len(chances)) / 2)
+        shifts = np.maximum(moments - limits * chances, 0)
+        return tuple(
+            Cap(limit=limit, shift=shift)
+            for limit, shift in zip(limits.tolist(), shifts.tolist(), strict=True)
+        )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class DfeEstimator(PauliStringEstimator):
     expectations: FloatArray
 
     def branches(self) -> Branches:
@@ -36,12 +64,8 @@ class DfeEstimator(ListedEstimator, BranchedEstimator):
         return reaches[:, None] * parity(outcomes, correction, settings != IGNORED)
 
     def _score_range(self, correction: FloatArray | None) -> tuple[float, float]:
-        reaches = (1 - self.offset) / np.abs(self.expectations)
-        if correction is not None:
-            largest = np.abs(corrected_signs(correction)).max(axis=1)
-            factors = np.column_stack([np.ones_like(largest), largest])
-            reaches *= product_over_qubits((self.settings != IGNORED).view(np.uint8), factors)
-        return -float(reaches.max()), float(reaches.max())
+        largest = float(self._largest_scores(correction).max())
+        return -largest, largest
 
     def profile(self, depolarizing: float = 0.1) -> ScoreProfile:
         # Every string has the same mean score on the target, so they make one class.
@@ -53,9 +77,7 @@ class DfeEstimator(ListedEstimator, BranchedEstimator):
 
     def table(self) -> ScoreTable:
         require_small_table(self)
-        outcomes = np.tile(all_bit_strings(self.num_qubits), (self.num_settings, 1, 1))
-        scores = self.score(self.settings, outcomes)
-        return ScoreTable(settings=self.settings, probabilities=self.probabilities, scores=scores)
+        return tabulate(self, self.settings, self.probabilities)
 
 
 def build_dfe(state: State) -> DfeEstimator:
@@ -76,11 +98,6 @@ def measured_strings(state: State) -> tuple[IntArray, FloatArray]:
     expectations = pauli_expectations(state.amplitudes())
     strings = np.flatnonzero(expectations)[1:]
     return strings, expectations[strings]
-
-
-def as_settings(strings: IntArray, num_qubits: int) -> ByteArray:
-    # Taking 1 away wraps the identity round to IGNORED.
-    return as_digits(strings, 4, num_qubits) - np.uint8(1)
 
 
 def ungrouped_branches(expectations: FloatArray, num_qubits: int) -> Branches:

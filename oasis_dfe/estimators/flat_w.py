@@ -26,7 +26,7 @@ from oasis_dfe.estimators.bits import (
 from oasis_dfe.estimators.checks import require_drawable
 from oasis_dfe.estimators.compact import CompactEstimator
 from oasis_dfe.estimators.moments import profile_from_moments
-from oasis_dfe.estimators.weight_score import WeightScore, mixed_weights
+from oasis_dfe.estimators.weight_score import WeightScore, ones_among_fair_bits
 from oasis_dfe.settings import X, Y, Z
 from oasis_dfe.targets.states import State
 
@@ -106,7 +106,8 @@ class FlatWEstimator(CompactEstimator):
         n = self.num_qubits
         largest_sign = 1.0 if correction is None else np.abs(corrected_signs(correction)).max()
         factors = np.broadcast_to(self._factors(correction), (n, 2))
-        gates = product_range(np.column_stack([factors, np.ones(n)]))
+        # Any qubit may be in the block, and contribute 1. With only two qubits, both are.
+        gates = product_range(np.column_stack([factors, np.ones(n)])) if n > 2 else (1.0, 1.0)
         parities = (n - 1) / 2 * largest_sign**2 * np.array([-1, 1])
         corners = self._block_score(np.outer(gates, parities + self.control))
         ends = np.append(corners, self._z_score.bounds(n, correction))
@@ -114,7 +115,7 @@ class FlatWEstimator(CompactEstimator):
 
     def profile(self, depolarizing: float = 0.1) -> ScoreProfile:
         n, share, centre = self.num_qubits, 1 - self.z_probability, self.block_centre
-        z = np.array([self._z_score.moments(weights) for weights in _weights(n)[:2]])
+        z = np.array([self._z_score.moments(weights) for weights in _ones_by_prior_state(n)[:2]])
         means, squares = _block_moments(n, self.join_probability, self.control)[:, :, :2]
         sizes = _size_probabilities(n, self.join_probability)
         return profile_from_moments(
@@ -129,7 +130,7 @@ class FlatWEstimator(CompactEstimator):
 def build_flat_w(state: State) -> FlatWEstimator:
     """Centre both branches under the prior, and take the control of least variance."""
     n = state.num_qubits
-    weights, sizes = _PRIOR @ _weights(n), _size_probabilities(n, _JOIN_PROBABILITY)
+    weights, sizes = _PRIOR @ _ones_by_prior_state(n), _size_probabilities(n, _JOIN_PROBABILITY)
     ones = np.arange(n + 1)
     none_outside_pair = np.zeros(n + 1)
     none_outside_pair[:3] = 1, 2 / n, 1 / math.comb(n, 2)
@@ -176,12 +177,12 @@ def _size_probabilities(n: int, join: float) -> FloatArray:
     """Of blocks of 2 to n qubits."""
     joined = np.arange(n - 1)
     tilts = (2 * join) ** joined * (2 - 2 * join) ** joined[::-1]
-    return np.asarray(mixed_weights(n - 2) * tilts)
+    return np.asarray(ones_among_fair_bits(n - 2) * tilts)
 
 
-def _weights(n: int) -> FloatArray:
+def _ones_by_prior_state(n: int) -> FloatArray:
     """The distribution of the number of ones, on each state of the prior."""
-    return np.array([np.arange(n + 1) == 1, mixed_weights(n), np.arange(n + 1) == 0])
+    return np.array([np.arange(n + 1) == 1, ones_among_fair_bits(n), np.arange(n + 1) == 0])
 
 
 def _block_moments(n: int, join: float, control: float) -> FloatArray:

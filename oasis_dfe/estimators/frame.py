@@ -90,9 +90,10 @@ class ProductFrame(Frame):
         self.shape = (len(axes) ** n, 2**n)
         self.target = expectations * reduce(np.kron, [inverse] * n)
         self.separable = are_orthogonal(axes)
-        if self.separable and len(axes) == 3:
+        if self.separable and len(axes) == 3:  # Each axis has one coordinate beside the identity's.
             self._factor = np.column_stack([factor[:, 0], np.diag(factor, 1)])
         self._born = expectations * reduce(np.kron, [norms / 2] * n)
+        # Scratch space for the kernels' sweeps down (Aᵀ) and up (A), each with its complex view.
         levels, sums = np.zeros(2 * 4**n), np.zeros(2 * 4**n)
         self._levels = levels, levels.view(np.complex128)
         self._sums = sums, sums.view(np.complex128)

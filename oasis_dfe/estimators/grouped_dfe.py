@@ -7,17 +7,17 @@ import numpy as np
 from oasis_dfe.arrays import FloatArray, IntArray
 from oasis_dfe.estimators.base import ReportProgress
 from oasis_dfe.estimators.bits import all_bit_strings
-from oasis_dfe.estimators.dfe import as_settings, measured_strings
+from oasis_dfe.estimators.dfe import PauliStringEstimator, measured_strings
 from oasis_dfe.estimators.listed import build_alias_table
 from oasis_dfe.estimators.lookup import LookupEstimator, build_lookup, row_chunks
-from oasis_dfe.estimators.paulis import pauli_expectations
-from oasis_dfe.estimators.rounds import BranchedEstimator, Branches
+from oasis_dfe.estimators.paulis import as_settings, pauli_expectations
+from oasis_dfe.estimators.rounds import Branches
 from oasis_dfe.settings import PAULI_AXES
 from oasis_dfe.targets.states import State
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class GroupedDfeEstimator(LookupEstimator, BranchedEstimator):
+class GroupedDfeEstimator(LookupEstimator, PauliStringEstimator):
     reaches: FloatArray
 
     def branches(self) -> Branches:

@@ -20,7 +20,9 @@ _STEPS = 6
 _FINAL_STEPS = 30
 _CONVERGED = 2e-5
 _VANISHING = 1e-3
+"""A setting this much rarer than a typical one is dropped, if the others suffice."""
 _FLOOR = 1e-6
+"""While solving, no setting falls below this share of the uniform probability."""
 
 
 class _NormalEquations:

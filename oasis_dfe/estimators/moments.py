@@ -34,4 +34,5 @@ def profile_from_moments(
         high=high,
         between_variance=float(weights @ (mean - weights @ mean) ** 2),
         within_variance=max(0.0, float(weights @ (square - mean**2))),
+        caps=estimator.caps(),
     )

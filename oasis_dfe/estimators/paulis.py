@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from oasis_dfe.arrays import ComplexArray, FloatArray
-from oasis_dfe.settings import PAULI_AXES
+from oasis_dfe.arrays import ByteArray, ComplexArray, FloatArray, IntArray
+from oasis_dfe.estimators.bits import as_digits
+from oasis_dfe.settings import IGNORED, PAULI_AXES, X, Y, Z
 
 SIGMAS: ComplexArray = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+LETTER_BY_BITS: ByteArray = np.array([IGNORED, X, Z, Y], np.uint8)
+"""The letter of X^x·Z^z, at index x + 2z."""
 NEGLIGIBLE = 1e-12
 """An expectation this small is rounding error."""
 
@@ -24,3 +27,9 @@ def pauli_expectations(amplitudes: ComplexArray, basis: FloatArray = PAULI_AXES)
         tensor = traced.swapaxes(0, 1).reshape(-1, half, half)
     expectations = tensor.real.ravel()
     return np.where(np.abs(expectations) > NEGLIGIBLE, expectations, 0.0)
+
+
+def as_settings(strings: IntArray, num_qubits: int) -> ByteArray:
+    """Pauli strings, numbered as in `pauli_expectations`, as settings."""
+    # Taking 1 away wraps the identity round to IGNORED.
+    return as_digits(strings, 4, num_qubits) - np.uint8(1)

@@ -101,7 +101,8 @@ def resolve_recipe(
     request = _Request(state=state, axes=axes, scheduled=scheduled)
     chosen = request.choose() if method == "auto" else REGISTRY[method]
     if refusal := request.refusal(chosen):
-        raise type(refusal)(f"{refusal} {request.alternatives()}", field=refusal.field)
+        preface = "No method fits this request. " if method == "auto" else ""
+        raise type(refusal)(f"{preface}{refusal} {request.alternatives()}", field=refusal.field)
     if not is_pauli(axes):
         require_expressible(axes, state.amplitudes())
     noise = float(prior_noise or DEFAULT_PRIOR_NOISE) if chosen.name == "min-variance" else None

@@ -15,10 +15,10 @@ from oasis_dfe.estimators.bits import all_bit_strings, corrected_signs, count_on
 from oasis_dfe.estimators.checks import require_drawable
 from oasis_dfe.estimators.compact import CompactEstimator
 from oasis_dfe.estimators.moments import profile_from_moments
-from oasis_dfe.settings import IGNORED, X, Y, Z, parse_settings
+from oasis_dfe.estimators.paulis import LETTER_BY_BITS
+from oasis_dfe.settings import IGNORED, Y, Z, parse_settings
 from oasis_dfe.targets.states import State
 
-_LETTERS = np.array([IGNORED, X, Z, Y], np.uint8)
 _CHUNK_BITS = 2**21
 
 
@@ -68,7 +68,7 @@ class StabilizerEstimator(CompactEstimator):
 
     def _settings(self, choices: ByteArray) -> ByteArray:
         x, z = np.hsplit(self._group.bits(choices), 2)
-        return np.asarray(_LETTERS[x | z << 1])
+        return np.asarray(LETTER_BY_BITS[x | z << 1])
 
     def list_settings(self) -> tuple[ByteArray, FloatArray]:
         settings = self._settings(all_bit_strings(self.num_qubits)[1:])

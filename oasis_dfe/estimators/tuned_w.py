@@ -8,7 +8,7 @@ import numpy as np
 
 from oasis_dfe.arrays import FloatArray
 from oasis_dfe.estimators.w import WEstimator
-from oasis_dfe.estimators.weight_score import mixed_weights
+from oasis_dfe.estimators.weight_score import ones_among_fair_bits
 from oasis_dfe.targets.states import State
 
 # A purely depolarizing prior would do badly under amplitude damping, the commonest real noise.
@@ -55,7 +55,7 @@ def build_tuned_w(state: State) -> WEstimator:
 
 def prior_by_ones(n: int) -> tuple[FloatArray, float]:
     """The prior's distribution of the number of ones, and its fidelity."""
-    weights = PRIOR["mixed"] * mixed_weights(n)
+    weights = PRIOR["mixed"] * ones_among_fair_bits(n)
     weights[0] += PRIOR["decayed"] + PRIOR["bit flip"] / n
     weights[1] += PRIOR["target"] + PRIOR["phase flip"]
     weights[2] += PRIOR["bit flip"] * (1 - 1 / n)

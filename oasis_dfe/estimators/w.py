@@ -16,7 +16,7 @@ from oasis_dfe.estimators.checks import require_drawable
 from oasis_dfe.estimators.compact import CompactEstimator
 from oasis_dfe.estimators.moments import profile_from_moments
 from oasis_dfe.estimators.rounds import BranchedEstimator, Branches
-from oasis_dfe.estimators.weight_score import WeightScore, mixed_weights
+from oasis_dfe.estimators.weight_score import WeightScore, ones_among_fair_bits
 from oasis_dfe.settings import X, Y, Z
 from oasis_dfe.targets.states import State
 
@@ -86,10 +86,10 @@ class WEstimator(CompactEstimator):
         n = self.num_qubits
         z, pair = self._branch_scores
         # On the target, the pair holds the excitation 2 times in n, and then has even parity.
-        z_moments = [z.moments(np.array([0.0, 1.0])), z.moments(mixed_weights(n))]
+        z_moments = [z.moments(np.array([0.0, 1.0])), z.moments(ones_among_fair_bits(n))]
         pair_moments = [
             pair.moments(np.array([2 / n, 1 - 2 / n]), coherence=2 / n),
-            pair.moments(mixed_weights(n - 2)),
+            pair.moments(ones_among_fair_bits(n - 2)),
         ]
         moments = np.array([z_moments, pair_moments])
         return profile_from_moments(

@@ -1,4 +1,4 @@
-"""Scores that depend on how many ones were read along Z, and their readout correction.
+"""Scores that depend on the weight (how many ones were read along Z), and their correction.
 
 Corrected, the indicator of k ones becomes the coefficient of x^k in
 Π_i (C[i, 0, b_i] + x·C[i, 1, b_i]). Only a few k matter, so the product takes linear time.
@@ -13,7 +13,7 @@ from oasis_dfe.arrays import ByteArray, FloatArray
 from oasis_dfe.estimators.bits import corrected_signs, count_ones, parity
 
 
-def mixed_weights(width: int) -> FloatArray:
+def ones_among_fair_bits(width: int) -> FloatArray:
     """The distribution of the number of ones among fair bits."""
     counts = [1]
     for ones in range(width):

@@ -10,6 +10,7 @@ from oasis_dfe.arrays import ByteArray, IntArray, Json
 from oasis_dfe.batch import Batch, BatchLimits, BatchResult
 from oasis_dfe.errors import DeviceError, InputError
 from oasis_dfe.estimators.base import Estimator, Schedule, ScheduledEstimator
+from oasis_dfe.run.caveats import mitigation_caveats, width_caveats
 from oasis_dfe.run.mitigation import Mitigation, UnusableCalibration
 from oasis_dfe.run.options import RunOptions, require_known_format
 from oasis_dfe.run.progress import Progress, StopReason
@@ -96,7 +97,7 @@ class FidelityRun:
         estimator, outcomes = self._estimator, result.outcomes
         raw = self._raw or self._start_track(batch.shots_per_draw)
         if self._awaits_calibration():
-            self._calibrate(result.calibration, raw)
+            self._calibrate(result.calibration, raw, batch.shots_per_draw)
         if result.shots:
             settings = batch.settings[: len(outcomes)]
             raw = raw.extended(batch, estimator.score(settings, outcomes), estimator.offset)
@@ -226,10 +227,10 @@ class FidelityRun:
         settled = self._mitigation is not None or self._calibration_fault is not None
         return self._options.calibration_shots > 0 and not settled
 
-    def _calibrate(self, calibration: IntArray | None, raw: Track) -> None:
+    def _calibrate(self, calibration: IntArray | None, raw: Track, shots_per_draw: int) -> None:
         try:
             self._mitigation = Mitigation.start(
-                self._estimator, self._options, calibration, raw.sequence.betting
+                self._estimator, self._options, calibration, raw.sequence.betting, shots_per_draw
             )
         except UnusableCalibration as fault:
             self._calibration_fault = str(fault)
@@ -248,7 +249,7 @@ class FidelityRun:
             )
 
     def _warnings(self, stop: StopReason | None, mitigated: Estimate | None) -> Iterator[str]:
-        options, spent = self._options, self._spent
+        options, spent, estimate = self._options, self._spent, self._estimate
         if spent.lost_shots:
             yield (
                 f"{spent.lost_shots:,} shots that were ordered did not come back. They count "
@@ -256,11 +257,8 @@ class FidelityRun:
             )
         if self._calibration_fault is not None:
             yield f"Readout was not corrected: {self._calibration_fault}."
-        if stop is not None and mitigated is not None and mitigated.half_width == 0.5:
-            yield (
-                "The readout correction amplifies the noise so much that the mitigated estimate "
-                "says nothing. Raise shots and calibration_shots, or use fewer qubits."
-            )
+        if stop is not None and estimate is not None and mitigated is not None:
+            yield from mitigation_caveats(estimate, mitigated, options.threshold)
         if stop == "budget" and options.schedule is not None:
             yield (
                 f"The cap of {options.shots:,} shots ended the schedule after {self._units_done:,} "
@@ -272,3 +270,5 @@ class FidelityRun:
                 f"The budget of {options.shots:,} shots ran out before the precision of "
                 f"{options.precision:g} was reached. Raise shots{shorten}."
             )
+        if stop in ("budget", "schedule") and estimate is not None:
+            yield from width_caveats(estimate, self._estimator.score_range())

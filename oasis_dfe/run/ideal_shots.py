@@ -4,7 +4,7 @@ import numpy as np
 
 from oasis_dfe.arrays import ByteArray, ComplexArray, FloatArray
 from oasis_dfe.estimators.bits import all_bit_strings, count_ones
-from oasis_dfe.estimators.weight_score import mixed_weights
+from oasis_dfe.estimators.weight_score import ones_among_fair_bits
 from oasis_dfe.settings import IGNORED, Y, Z
 from oasis_dfe.targets.states import BellPairs, GhzState, State, WState
 
@@ -60,7 +60,7 @@ def _make_w(fair_bits: ByteArray, in_block: np.ndarray, rng: np.random.Generator
     for size in np.unique(sizes[sizes > 0]).tolist():
         # A block that holds the excitation is a W state, and favours lopsided strings.
         held, ones = np.flatnonzero(sizes == size), np.arange(size + 1)
-        chances = mixed_weights(size) * (size - 2 * ones) ** 2 / size
+        chances = ones_among_fair_bits(size) * (size - 2 * ones) ** 2 / size
         strings = ones[:-1] < rng.choice(ones, (len(held), 1), p=chances)
         row, column = np.nonzero(in_block[held])
         fair_bits[held[row], column] = rng.permuted(strings, axis=1).ravel()

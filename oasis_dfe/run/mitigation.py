@@ -12,8 +12,8 @@ from oasis_dfe.batch import Batch
 from oasis_dfe.estimators.base import Estimator
 from oasis_dfe.run.options import RunOptions
 from oasis_dfe.run.seeds import Stream, random_stream
-from oasis_dfe.run.sizing import unit_range
 from oasis_dfe.run.track import Track
+from oasis_dfe.run.value_range import value_range, with_best_cap
 from oasis_dfe.statistics.bets import Betting
 from oasis_dfe.statistics.estimate import Estimate
 from oasis_dfe.statistics.readout import (
@@ -46,22 +46,33 @@ class Mitigation:
 
     @staticmethod
     def start(
-        estimator: Estimator, options: RunOptions, calibration: IntArray | None, raw: Betting
+        estimator: Estimator,
+        options: RunOptions,
+        calibration: IntArray | None,
+        raw: Betting,
+        shots_per_draw: int,
     ) -> Mitigation:
         if calibration is None:
             raise UnusableCalibration("the device returned no calibration shots")
         if fault := find_calibration_fault(calibration):
             raise UnusableCalibration(fault)
         with np.errstate(all="ignore"):
-            low, high = estimator.score_range(invert_readout(flip_rates(calibration)))
+            correction = invert_readout(flip_rates(calibration))
+            low, high = estimator.score_range(correction)
         if not high - low < _WIDEST_RANGE:
             raise UnusableCalibration(
                 f"over {estimator.num_qubits} qubits, the readout errors leave no signal to recover"
             )
-        lowest, highest = unit_range(estimator.offset, low, high, options)
+        lowest, highest = value_range(estimator.offset, low, high, options)
         betting = replace(
-            raw, lowest=lowest, highest=highest, confidence=share_confidence(raw.confidence)
+            raw,
+            lowest=lowest,
+            highest=highest,
+            confidence=share_confidence(raw.confidence),
+            clipping_shift=None,
         )
+        caps = estimator.caps(correction)
+        betting = with_best_cap(betting, caps, estimator.offset, options, shots_per_draw)
         track = Track(sequence=ConfidenceSequence.start(betting))
         return Mitigation(calibration=calibration, track=track)
 

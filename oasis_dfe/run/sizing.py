@@ -10,6 +10,7 @@ from oasis_dfe.batch import BatchLimits
 from oasis_dfe.errors import InputError
 from oasis_dfe.estimators.base import ScoreProfile
 from oasis_dfe.run.options import RunOptions
+from oasis_dfe.run.value_range import value_range, with_best_cap
 from oasis_dfe.statistics.bets import Betting
 from oasis_dfe.statistics.sequence import ConfidenceSequence
 
@@ -61,7 +62,7 @@ class Sizer:
 
     def start_sequence(self, shots_per_draw: int) -> ConfidenceSequence:
         options, prior = self.options, self.prior
-        lowest, highest = unit_range(prior.offset, prior.low, prior.high, options)
+        lowest, highest = value_range(prior.offset, prior.low, prior.high, options)
         betting = Betting(
             lowest=lowest,
             highest=highest,
@@ -71,7 +72,9 @@ class Sizer:
             precision=options.precision,
             eager=options.threshold is not None,
         )
-        return ConfidenceSequence.start(betting)
+        return ConfidenceSequence.start(
+            with_best_cap(betting, prior.caps, prior.offset, options, shots_per_draw)
+        )
 
     def next_size(self, at: Position) -> tuple[int, int]:
         """The next batch's draws and shots per draw."""
@@ -221,10 +224,3 @@ class Sizer:
 
 def _margin(at: Position) -> float:
     return 1.1 if at.batches < 3 else 1.5
-
-
-def unit_range(offset: float, low: float, high: float, options: RunOptions) -> tuple[float, float]:
-    """What a draw or a round can be worth, given the range of the scores."""
-    if options.schedule is None:
-        return float(offset + low), float(offset + high)
-    return float(min(low / (1 - offset), 1)), float(max(high / (1 - offset), 1))

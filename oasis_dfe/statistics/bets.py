@@ -31,7 +31,7 @@ class Betting:
 
     lowest: float
     highest: float
-    """With `lowest`, bounds that no value can leave."""
+    """With `lowest`, bounds that no value can leave, unless there is a `clipping_shift`."""
     confidence: float
     horizon: int
     """The weight that the budget allows."""
@@ -39,6 +39,8 @@ class Betting:
     precision: float | None = None
     eager: bool = False
     """The run may end at any time, so the ladder gets more of the capital."""
+    clipping_shift: float | None = None
+    """Bets see values clipped to the bounds, which moves the mean by at most this much."""
 
     @property
     def _main_share(self) -> float:
@@ -51,12 +53,30 @@ class Betting:
         )
         return np.log(shares * (1 - self.confidence) / 2)
 
+    @property
+    def _evidence(self) -> float:
+        """The log of the factor by which the main bets must grow to refute a value."""
+        return math.log(2 / ((1 - self.confidence) * self._main_share))
+
+    def _expected_end(self, variance: float, weight: float) -> float:
+        if self.precision is None:
+            return float(self.horizon)
+        return min(self.horizon, max(weight, 2 * self._evidence * variance / self.precision**2))
+
+    def rough_half_width(self, weight: float) -> float:
+        """Where the run should end, on the prior's variance. It is for comparing bounds."""
+        variance = max(self.prior_variance, 1e-12)
+        count = self._expected_end(variance, weight) / weight
+        stake = min(
+            math.sqrt(2 * self._evidence * weight / (count * variance)),
+            _LARGEST_LOSS / max(1 - self.lowest, self.highest),
+        )
+        spread = self._evidence / (count * stake) + stake * variance / (2 * weight)
+        return spread + (self.clipping_shift or 0)
+
     def stakes(self, centre: float, variance: float, weight: float) -> FloatArray:
         """λ by side and bet, such that 1 ± λ·(value − centre) is positive for every value."""
-        evidence = math.log(2 / ((1 - self.confidence) * self._main_share))
-        horizon = float(self.horizon)
-        if self.precision is not None:
-            horizon = min(horizon, max(weight, 2 * evidence * variance / self.precision**2))
+        evidence, horizon = self._evidence, self._expected_end(variance, weight)
         earliest = min(1.0, _FIRST_HORIZON * weight / horizon)
         ideal = weight * math.sqrt(2 * evidence / (horizon * variance)) * earliest ** (-_RUNGS / 2)
         worst_loss = np.array([[centre - self.lowest], [self.highest - centre]])

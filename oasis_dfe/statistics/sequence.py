@@ -63,10 +63,15 @@ class ConfidenceSequence:
 
     def extended(self, values: FloatArray, weight: float = 1.0) -> ConfidenceSequence:
         """The sequence after more values, in the order of drawing. They must not sway `weight`."""
-        self._require_in_range(values)
+        betting = self.betting
+        if betting.clipping_shift is None:
+            self._require_in_range(values)
+            bet_on = values
+        else:
+            bet_on = values.clip(betting.lowest, betting.highest)
 
         def play(stretch: slice, stakes: FloatArray, centre: float) -> tuple[FloatArray, Moments]:
-            factors = stakes[..., None] * (values[stretch] - centre)
+            factors = stakes[..., None] * (bet_on[stretch] - centre)
             factors += 1
             growth = np.log(factors, out=factors).sum(axis=-1)
             return growth, Moments.of(values[stretch], weight=weight)
@@ -143,7 +148,7 @@ class ConfidenceSequence:
 
     def bounds(self) -> tuple[float, float]:
         """The interval for the mean, wherever that may lie. It needs at least one value."""
-        low, high = _solve(self.gains, self.staked)
+        low, high = self._interval(self.gains, self.staked)
         return float(low), float(high)
 
     def estimate(self) -> Estimate | None:
@@ -169,8 +174,12 @@ class ConfidenceSequence:
         signed, more = SIDES * stakes, counts[:, None, None]
         growth = np.log1p(signed[..., None] * (values - mean)) @ chances + signed * mean
         return fit_to_unit_range(
-            mean, *_solve(self.gains + more * growth, self.staked + more * stakes)
+            mean, *self._interval(self.gains + more * growth, self.staked + more * stakes)
         )
+
+    def _interval(self, gains: FloatArray, staked: FloatArray) -> tuple[FloatArray, FloatArray]:
+        (low, high), shift = _solve(gains, staked), self.betting.clipping_shift or 0
+        return low - shift, high + shift
 
     def _two_point_model(self, mean: float, variance: float) -> tuple[FloatArray, FloatArray]:
         """The least skewed pair of values that fits the range, and their probabilities.

@@ -5,6 +5,7 @@ import pytest
 from qiskit.quantum_info import DensityMatrix, Pauli
 from scipy.stats import chisquare
 
+from oasis_dfe import make_estimator
 from oasis_dfe.estimators.bits import as_numbers
 from oasis_dfe.estimators.tuned_w import PRIOR
 from oasis_dfe.settings import PAULI_AXES, X, Y, Z
@@ -90,3 +91,10 @@ def test_the_sampler_of_these_tests_agrees_with_qiskit(noise, setting):
     possible = chances > 1e-12
 
     assert chisquare(counts[possible], 20_000 * chances[possible]).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("n", [2, 3, 4])
+def test_the_range_of_flat_w_is_that_of_its_table(n):
+    estimator = make_estimator(f"w:{n}", method="flat-w")
+    scores = estimator.table().scores
+    assert estimator.score_range() == pytest.approx((scores.min(), scores.max()))
