@@ -34,15 +34,12 @@ def analyze(
     0.889
     """
     state = as_target(target).state
-    fields = with_options(
-        read_counts_file(counts)
-        if isinstance(counts, str | os.PathLike)
-        else read_document(counts),
-        bit_order=bit_order,
-        shots=shots,
-        readout=readout,
-        confidence=confidence,
-    )
+    options = {"bit_order": bit_order, "shots": shots, "readout": readout, "confidence": confidence}
+    if isinstance(counts, str | os.PathLike):
+        fields = read_counts_file(counts, **options)
+    else:
+        fields = read_document(counts, order_is_given=bit_order is not None)
+        fields = with_options(fields, **options)
     result = evaluate(state, fields, build_once)
     if isinstance(result, Analysis):
         return result

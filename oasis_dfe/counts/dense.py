@@ -10,7 +10,7 @@ from oasis_dfe.counts.measured import Design, MeasuredCounts
 from oasis_dfe.counts.missing import complete_design, missing_settings
 from oasis_dfe.counts.weights import PRIOR_NOISE, Weights, least_variance, require_solvable
 from oasis_dfe.errors import LimitError
-from oasis_dfe.estimators.paulis import pauli_expectations
+from oasis_dfe.estimators.paulis import as_settings, pauli_expectations
 from oasis_dfe.settings import IGNORED
 from oasis_dfe.targets.states import State
 
@@ -18,6 +18,9 @@ MAX_QUBITS = 10
 PRIOR_DECAY = 0.02
 """Amplitude damping on each qubit. Without it in the prior, W-like targets get huge weights on
 the outcomes that decay, the commonest real noise, produces."""
+_ROUNDING = 0.002
+"""Rounded amplitudes give a target tiny terms that nobody would measure. They may be left out if
+none is larger than this, and together they cannot move the fidelity by more."""
 
 
 class DenseWeights(Weights):
@@ -29,7 +32,9 @@ class DenseWeights(Weights):
                 f"{state.num_qubits}. GHZ, W and stabilizer targets may be wider.",
                 field="target",
             )
-        needed = pauli_expectations(state.amplitudes()) != 0
+        left_out = pauli_expectations(state.amplitudes()) * ~_measured(design.settings)
+        is_tiny = np.abs(left_out) <= _ROUNDING
+        needed = ~is_tiny if _largest_effect(left_out * is_tiny) <= _ROUNDING else left_out != 0
         added, qualifier = complete_design(design.settings, lambda rows: _unmeasured(needed, rows))
         if len(added):
             raise missing_settings(design, added, len(added), qualifier=qualifier)
@@ -52,6 +57,7 @@ class DenseWeights(Weights):
         self._weights = flat.reshape(terms.shape)
         table = expand_subsets(self._weights, ideal)
         self.offset = 1 / dimension
+        self.most_bias = _largest_effect(expectations * ~_measured(design.settings))
         self.strata = Strata(
             shots=design.shots,
             low=table.min(axis=1),
@@ -74,6 +80,7 @@ class DenseWeights(Weights):
 
 
 def sign_factors(signs: FloatArray) -> FloatArray:
+    """By qubit and bit read, its factor in a term: 1 outside the term, its sign within."""
     return np.stack([np.ones_like(signs), signs], axis=2)
 
 
@@ -102,6 +109,7 @@ def _decayed(expectations: FloatArray) -> FloatArray:
 
 
 def _cells(counts: MeasuredCounts) -> IntArray:
+    """Each row's place in a flat table of settings by outcomes."""
     width = counts.design.num_qubits
     return np.asarray((counts.row_settings << width) + counts.outcomes @ (1 << np.arange(width)))
 
@@ -120,13 +128,23 @@ def _terms(settings: ByteArray) -> IntArray:
     return np.maximum(terms, 0)
 
 
-def _unmeasured(needed: NDArray[np.bool_], settings: ByteArray) -> ByteArray:
+def _largest_effect(expectations: FloatArray) -> float:
+    """The most that these terms add to any state's fidelity: their Hilbert–Schmidt norm."""
+    return float(np.linalg.norm(expectations) / len(expectations) ** 0.25)
+
+
+def _measured(settings: ByteArray) -> NDArray[np.bool_]:
+    """By term, whether any setting measures it."""
     width = settings.shape[1]
-    measured = np.zeros(len(needed), bool)
+    measured = np.zeros(4**width, bool)
     measured[_digits(settings) @ (4 ** np.arange(width))] = True
     for qubit in range(width):
         by_letter = measured.reshape(-1, 4, 4**qubit)
         by_letter[:, 0] |= by_letter[:, 1] | by_letter[:, 2] | by_letter[:, 3]
-    indices = np.flatnonzero(needed & ~measured).astype(np.uint32)
-    letters = np.array([IGNORED, 0, 1, 2], np.uint8)
-    return np.stack([letters[indices >> 2 * qubit & 3] for qubit in range(width)], axis=1)
+    return measured
+
+
+def _unmeasured(needed: NDArray[np.bool_], settings: ByteArray) -> ByteArray:
+    width = settings.shape[1]
+    indices = np.flatnonzero(needed & ~_measured(settings))
+    return as_settings(indices, width)

@@ -21,6 +21,7 @@ from oasis_dfe.counts.records import (
     plain_name,
     require_few_records,
 )
+from oasis_dfe.counts.remarks import speaks_of_order, unclear_order
 from oasis_dfe.errors import InputError
 from oasis_dfe.text import show
 
@@ -30,7 +31,7 @@ _FIELDS = {
 _MEANINGFUL = ("order", "endian", "revers", "readout", "calibration", "provenance", "batches")
 
 
-def read_document(document: Any) -> Json:
+def read_document(document: Any, *, order_is_given: bool = False) -> Json:
     """Give "counts", and the other fields of an analysis where the document has them.
 
     >>> read_document({"Z": {"0": 0.9, "1": 0.1}, "shots": 100})
@@ -59,6 +60,10 @@ def read_document(document: Any) -> Json:
             )
     if isinstance(fields.get("bit_order"), str):
         fields["bit_order"] = fields["bit_order"].strip().lower()
+    if not order_is_given and fields.get("bit_order") is None:
+        for key, value in document.items():
+            if plain_name(str(key)) not in _FIELDS and speaks_of_order(remark := str(value)):
+                raise unclear_order(f"The field {key!r:.80}", remark, "give bit_order")
     counts = fields.pop("counts")
     inner = _read_records(counts) if isinstance(counts, list) else {"counts": counts}
     return with_options(inner, **fields)

@@ -8,7 +8,7 @@ from typing import Any
 
 from oasis_dfe.arrays import Json
 from oasis_dfe.counts.export_table import is_export_table, read_export_table
-from oasis_dfe.counts.fields import read_document, refuse_repeated_keys
+from oasis_dfe.counts.fields import read_document, refuse_repeated_keys, with_options
 from oasis_dfe.counts.table import read_table
 from oasis_dfe.errors import InputError, LimitError
 from oasis_dfe.text import clean_text, decode_text
@@ -19,25 +19,30 @@ _JSON_START = re.compile(r"""\s*(?:(?:```|//|/\*).*\n\s*)?(?:\{|\[\s*[\[\]{"'])"
 _SPACE = re.compile(r"\s*")
 
 
-def read_counts_file(path: str | os.PathLike[str]) -> Json:
-    return read_counts_text(_read_text(Path(path), "counts"))
+def read_counts_file(path: str | os.PathLike[str], /, **options: Any) -> Json:
+    return read_counts_text(_read_text(Path(path), "counts"), **options)
 
 
-def read_counts_text(text: str) -> Json:
-    """Give "counts", and the other fields of an analysis where the text has them.
+def read_counts_text(text: str, /, **options: Any) -> Json:
+    """Give "counts", and the other fields of an analysis that the text or the options have.
 
     >>> read_counts_text("setting;outcome;count\\nzz;0;1.024\\nzz;11;976")
     {'counts': {'ZZ': {'00': 1024, '11': 976}}}
     """
+    order_is_given = options.get("bit_order") is not None
     try:
         text = clean_text(text, name="The file of counts")
         if not text.strip():
             raise InputError("The file of counts is empty.")
         if _JSON_START.match(text):
-            return read_document(_load_json(text, "The file"))
-        return read_document(read_export_table(text)) if is_export_table(text) else read_table(text)
+            fields = read_document(_load_json(text, "The file"), order_is_given=order_is_given)
+        elif is_export_table(text):
+            fields = read_document(read_export_table(text))
+        else:
+            fields = read_table(text, order_is_given=order_is_given)
     except InputError as error:
         raise type(error)(str(error), field=error.field or "counts") from None
+    return with_options(fields, **options)
 
 
 def read_readout_file(path: str | os.PathLike[str]) -> Any:

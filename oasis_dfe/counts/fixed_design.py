@@ -1,5 +1,6 @@
 """A fidelity and its interval from Pauli counts whose settings and shots were fixed in advance."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +24,7 @@ from oasis_dfe.targets.states import BellPairs, State, WState
 
 METHOD = "fixed-design"
 _MOST_NAMED = 10
+_NOTABLE_BIAS = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -84,25 +86,50 @@ def analyze_counts(
     design = counts.design
     weights = weights_for(state)(state, design)
     estimate = weights.estimate(counts, confidence)
+    mitigated = weights.estimate(counts, confidence, readout) if readout else None
     reach = (weights.strata.high - weights.strata.low) / design.shots
     is_used = reach > 1e-12 * reach.max()
     unused = design.spell(design.settings[~is_used])
     return Analysis(
         estimate=estimate,
-        mitigated=weights.estimate(counts, confidence, readout) if readout else None,
+        mitigated=mitigated,
         diagnosis=_diagnose(state, counts, estimate),
         method=METHOD,
         shots_used=int(design.shots[is_used].sum()),
         settings_used=tuple(design.spell(design.settings[is_used])),
         settings_unused=tuple(unused),
-        warnings=(_name_unused(unused),) if unused else (),
+        warnings=tuple(_warnings(estimate, mitigated, weights.most_bias, unused)),
     )
 
 
-def _name_unused(settings: list[str]) -> str:
-    rest = len(settings) - _MOST_NAMED
-    named = ", ".join(settings[:_MOST_NAMED]) + (f" and {rest:,} more" if rest > 0 else "")
-    return f"Settings that carry no weight for this target: {named}."
+def _warnings(
+    estimate: Estimate, mitigated: Estimate | None, most_bias: float, unused: list[str]
+) -> Iterator[str]:
+    if _is_impossible(estimate):
+        yield (
+            "The estimate lies further outside [0, 1] than chance explains, so no one state gives "
+            "these counts. Check that each histogram has the right setting, and that outcome 0 is "
+            "the +1 eigenvalue."
+        )
+    elif mitigated is not None and _is_impossible(mitigated):
+        yield (
+            "The mitigated estimate lies further outside [0, 1] than chance explains. The "
+            "calibration overstates the readout errors, or the counts were corrected already."
+        )
+    if most_bias > _NOTABLE_BIAS:
+        yield (
+            "No setting measures some tiny terms of the target, as rounded amplitudes give. They "
+            f"move the fidelity by at most {most_bias:.2g}, which the interval includes."
+        )
+    if unused:
+        rest = len(unused) - _MOST_NAMED
+        named = ", ".join(unused[:_MOST_NAMED]) + (f" and {rest:,} more" if rest > 0 else "")
+        yield f"Settings that carry no weight for this target: {named}."
+
+
+def _is_impossible(estimate: Estimate) -> bool:
+    beyond = max(estimate.fidelity - 1, -estimate.fidelity)
+    return beyond > max(estimate.high - estimate.low, 4 * estimate.std_error)
 
 
 def weights_for(state: State) -> type[Weights]:

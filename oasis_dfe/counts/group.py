@@ -8,12 +8,11 @@ from numpy.typing import NDArray
 
 from oasis_dfe.arrays import ByteArray, IntArray
 from oasis_dfe.counts.weights import require_solvable
+from oasis_dfe.estimators.paulis import LETTER_BY_BITS
 from oasis_dfe.settings import IGNORED, X, Y, Z
 
 MAX_GROUP_QUBITS = 20
 """Three masks of this width fit in one 64-bit word."""
-LETTERS = np.array([IGNORED, X, Z, Y], np.uint8)
-"""By x + 2z."""
 
 
 def _masks(bits: NDArray[np.bool_]) -> IntArray:
@@ -39,7 +38,7 @@ class Group:
         xs, zs = self.xs[elements], self.zs[elements]
         terms = np.empty((len(elements), self.num_qubits), np.uint8)
         for qubit in range(self.num_qubits):
-            terms[:, qubit] = LETTERS[(xs >> qubit & 1) + 2 * (zs >> qubit & 1)]
+            terms[:, qubit] = LETTER_BY_BITS[(xs >> qubit & 1) + 2 * (zs >> qubit & 1)]
         return terms
 
     def unmeasured(self, settings: ByteArray) -> ByteArray:

@@ -84,7 +84,9 @@ def binary_spread(steps: FloatArray, rates: FloatArray, shots: FloatArray) -> Sp
     return stratified_spread(strata, row_strata, np.r_[steps, zeros], np.r_[rates, 1 - rates])
 
 
-def make_estimate(mean: float, spread: Spread, confidence: float) -> Estimate:
+def make_estimate(
+    mean: float, spread: Spread, confidence: float, most_bias: float = 0.0
+) -> Estimate:
     level = (1 + confidence) / 2
     below = _margin(spread.variance, -spread.third_cumulant, spread.drop, level)
     above = _margin(spread.variance, spread.third_cumulant, spread.rise, level)
@@ -93,8 +95,8 @@ def make_estimate(mean: float, spread: Spread, confidence: float) -> Estimate:
     return Estimate(
         fidelity=mean,
         std_error=math.sqrt(spread.variance),
-        low=max(centre - below, 0.0),
-        high=min(centre + above, 1.0),
+        low=max(centre - below - most_bias, 0.0),
+        high=min(centre + above + most_bias, 1.0),
         confidence=confidence,
     )
 

@@ -22,7 +22,7 @@ _NAMES = {
 MAX_RECORDS = 2_000_000
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
 _REPEAT_MARKERS = re.compile(
-    r"|(run|batch|draw|rep|repeat|repetition|job|shot|row)?(id|index)?|time\w*"
+    r"|(run|batch|draw|rep|repeat|repetition|job|shot|row)?(id|index|no|num|number)?|time\w*"
 )
 
 
@@ -42,6 +42,11 @@ def plain_name(text: str) -> str:
 
 def column_role(name: str) -> str | None:
     return "probability" if name.strip() == "%" else _ROLES.get(plain_name(name))
+
+
+def marks_repeats(name: str) -> bool:
+    """Whether a column of this name only tells runs or shots of one experiment apart."""
+    return _REPEAT_MARKERS.fullmatch(plain_name(name)) is not None
 
 
 def require_few_records(number: int) -> None:
@@ -137,7 +142,7 @@ def _is_counted(histogram: dict[str, float]) -> bool:
 def _require_same_experiment(first: Record, repeat: Record) -> None:
     """Repeated rows are added up, unless a column hints that they are of different states."""
     for name, text in repeat.others.items():
-        if text != first.others.get(name) and not _REPEAT_MARKERS.fullmatch(plain_name(name)):
+        if text != first.others.get(name) and not marks_repeats(name):
             raise InputError(
                 f"{repeat.cells['count'].place} repeats the setting and outcome of "
                 f"{first.cells['count'].place.lower()}, with {text!r:.80} in the column "

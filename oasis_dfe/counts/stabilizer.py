@@ -15,7 +15,7 @@ import stim
 from oasis_dfe.arrays import ByteArray, FloatArray, IntArray
 from oasis_dfe.counts.calibration import ideal_signs
 from oasis_dfe.counts.dense import expand_subsets, sign_factors
-from oasis_dfe.counts.group import LETTERS, MAX_GROUP_QUBITS, Group
+from oasis_dfe.counts.group import MAX_GROUP_QUBITS, Group
 from oasis_dfe.counts.interval import Strata
 from oasis_dfe.counts.measured import Design, MeasuredCounts
 from oasis_dfe.counts.missing import (
@@ -27,11 +27,14 @@ from oasis_dfe.counts.missing import (
 )
 from oasis_dfe.counts.weights import PRIOR_NOISE, Weights, eigenvalues, least_variance, sum_by_bit
 from oasis_dfe.errors import LimitError
+from oasis_dfe.estimators.paulis import LETTER_BY_BITS
 from oasis_dfe.settings import IGNORED, X, Y, Z, parse_settings
 from oasis_dfe.targets.states import GhzState, State
 
 _SPLIT_ABOVE = 10
+"""Past this many qubits, the unentangled ones are split off."""
 _SAMPLE_ABOVE = 16
+"""Past this many entangled qubits, missing terms are first looked for in a sample."""
 _SAMPLES = 200
 _CHUNK = 1_000_000
 
@@ -48,6 +51,7 @@ class _Split:
         self.core = np.flatnonzero(~self.alone)
 
     def eligible(self, settings: ByteArray) -> IntArray:
+        """The settings that measure every unentangled qubit along its own axis."""
         return np.flatnonzero((settings == self.axes)[:, self.alone].all(axis=1))
 
     def widen(self, core_settings: ByteArray) -> ByteArray:
@@ -214,7 +218,7 @@ def _require_sampled_terms(split: _Split, settings: ByteArray, design: Design) -
     letters = split.letters[:, split.core]
     picks = np.random.default_rng(0).integers(2, size=(_SAMPLES, len(letters))).astype(np.float32)
     xs, zs = ((picks @ np.isin(letters, on)).astype(int) % 2 for on in ((X, Y), (Y, Z)))
-    terms = LETTERS[xs + 2 * zs]
+    terms = LETTER_BY_BITS[xs + 2 * zs]
     matches = sum((terms == axis).astype(np.float32) @ (settings == axis).T for axis in (X, Y, Z))
     unmeasured = terms[~(matches == (terms != IGNORED).sum(axis=1)[:, None]).any(axis=1)]
     if len(unmeasured):

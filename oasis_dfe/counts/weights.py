@@ -30,6 +30,8 @@ class Weights(ABC):
     offset: float
     strata: Strata
     """One for each of the design's settings, without readout correction."""
+    most_bias: float = 0.0
+    """From terms that no setting measures. Intervals are widened by it."""
 
     @staticmethod
     @abstractmethod
@@ -75,7 +77,8 @@ class Weights(ABC):
         spread = stratified_spread(strata, counts.row_settings, scores, frequencies)
         if readout and readout.shots is not None:
             spread += readout.spread(self.gradient(counts, signs))
-        return make_estimate(float(self.offset + np.sum(frequencies * scores)), spread, confidence)
+        mean = float(self.offset + np.sum(frequencies * scores))
+        return make_estimate(mean, spread, confidence, self.most_bias)
 
 
 def eigenvalues(outcomes: ByteArray, signs: FloatArray) -> FloatArray:

@@ -51,11 +51,10 @@ def analyze(
     key: ApiKey = None,
 ) -> None:
     """Get a fidelity from counts that were measured elsewhere."""
-    from oasis_dfe.counts.fields import with_options
     from oasis_dfe.counts.files import read_counts_file
 
-    body = with_options(
-        read_counts_file(file),
+    body = read_counts_file(
+        file,
         target=read_target(target, normalize=normalize),
         bit_order=bit_order,
         shots=shots,

@@ -51,7 +51,7 @@ def _read_fields(body: Json) -> Json:
     for name in ("format", "version", "provenance", "batches"):
         if name in body:
             raise InputError(f"{name} cannot stand beside the text of a file.", field=name)
-    return with_options(read_counts_text(body.pop("counts")), **body)
+    return read_counts_text(body.pop("counts"), **body)
 
 
 def analysis_json(stored: Json, *, with_batches: bool) -> Json:
