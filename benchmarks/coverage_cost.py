@@ -35,6 +35,8 @@ LARGER = [
     ("oasis-w", "w:30"),
     ("tuned-w", "w:30"),
     ("flat-w", "w:30"),
+    ("dfe", "haar:6"),
+    ("g-dfe", "haar:6"),
     ("oasis-gt", "haar:6"),
     ("min-variance", "haar:6"),
     ("min-variance", "haar:8"),
