@@ -24,13 +24,17 @@ def _connection(database: Database) -> tuple[str, dict[str, str]]:
     return f"--dbname={address}", {**os.environ, **password}
 
 
+def _tool(name: str) -> str:
+    return str(installed_binaries() / name)
+
+
 def back_up(database: Database, file: Path) -> None:
     """A consistent snapshot, even while jobs run. The file appears only once it is whole."""
     address, environment = _connection(database)
     with tempfile.TemporaryDirectory(dir=file.parent, prefix=".oasis-") as folder:
         draft = Path(folder) / "dump"
         draft.touch(mode=0o600)
-        command = [installed_binaries() / "pg_dump", address, "--format=custom", f"--file={draft}"]
+        command = [_tool("pg_dump"), address, "--format=custom", f"--file={draft}"]
         done = subprocess.run(command, env=environment, capture_output=True, text=True)
         if done.returncode:
             raise SetupError(f"The backup failed: {done.stderr.strip()}")
@@ -45,10 +49,9 @@ def restore(database: Database, file: Path) -> None:
             "Restore into a new --data-dir or a new database."
         )
     address, environment = _connection(database)
-    tools = installed_binaries()
     # The script ends in its own COMMIT, so one that is cut short changes nothing.
-    read = [tools / "pg_restore", "--single-transaction", "--no-owner", "--no-acl", "--file=-"]
-    apply = [tools / "psql", address, "--no-psqlrc", "--quiet", "--set=ON_ERROR_STOP=1"]
+    read = [_tool("pg_restore"), "--single-transaction", "--no-owner", "--no-acl", "--file=-"]
+    apply = [_tool("psql"), address, "--no-psqlrc", "--quiet", "--set=ON_ERROR_STOP=1"]
     with tempfile.TemporaryFile() as complaints, file.open("rb") as dump:
         reader = subprocess.Popen(read, stdin=dump, stdout=subprocess.PIPE, stderr=complaints)
         writer = subprocess.Popen(
