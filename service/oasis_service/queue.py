@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 
 WORKER_PREFIX = "oasis"
 _ENTRY_POINT = "oasis_workers.worker.run_task"
+_URGENT = "-urgent"
 
 
 class Lane(StrEnum):
@@ -59,13 +60,14 @@ class TaskQueue:
         self.redis = connect_redis(url)
         self._lanes: dict[str, Queue] = {lane: open_lane(self.redis, lane) for lane in Lane}
 
-    def wake(self, kind: str, task_id: UUID, lane: str) -> None:
+    def wake(self, kind: str, task_id: UUID, lane: str, *, urgent: bool = False) -> None:
         """Never fails: what Redis misses, the scheduler sends again."""
         try:
             self._lanes[lane].enqueue_call(
                 _ENTRY_POINT,
                 args=(kind, str(task_id)),
-                job_id=f"{task_id.hex}-{uuid4().hex[:12]}",
+                job_id=f"{task_id.hex}-{uuid4().hex[:12]}{_URGENT if urgent else ''}",
+                at_front=urgent,
                 timeout=-1,  # The supervisor keeps time, since it can stop native code.
                 result_ttl=0,
                 failure_ttl=3600,
@@ -73,9 +75,10 @@ class TaskQueue:
         except RedisError as error:
             log.warning("Redis did not take the message for %s %s: %s", kind, task_id, error)
 
-    def waiting_ids(self) -> set[UUID]:
+    def waiting(self) -> set[tuple[UUID, bool]]:
+        """The id in each message, and whether it was sent as urgent."""
         messages = (message for lane in self._lanes.values() for message in lane.get_job_ids())
-        return {UUID(message.partition("-")[0]) for message in messages}
+        return {(UUID(text.partition("-")[0]), text.endswith(_URGENT)) for text in messages}
 
     def has_waiting(self, *lanes: Lane) -> bool:
         try:

@@ -1,9 +1,14 @@
 """What the API says while a server is down."""
 
+from uuid import UUID
+
 import pytest
 
 from oasis_service.embedded.data_dir import embedded_servers
+from oasis_service.queue import Lane, open_lane
+from oasis_service.store.leases import Lease
 from oasis_service.store.schema import migrate
+from oasis_service.store.tables import EstimatorRow
 from oasis_workers.scheduler import wake_due_tasks
 from tests.support.service import ghz
 
@@ -44,7 +49,24 @@ def test_without_redis_a_job_is_taken_and_queued_later(api, servers, services):
     assert "Redis is not available" in api.get("/readyz").json()["detail"]
     servers.revive()
     wake_due_tasks(services)
-    assert list(map(str, services.queue.waiting_ids())) == [job["estimator_id"]]
+    assert services.queue.waiting() == {(UUID(job["estimator_id"]), False)}
+
+
+@pytest.mark.parametrize("has_stale_message", [False, True])
+def test_a_task_that_lost_its_worker_goes_ahead_of_the_backlog(api, services, has_stale_message):
+    replies = [api.post("/v1/jobs", json={"target": ghz(n)}).json() for n in (2, 3, 4)]
+    first, *backlog = (UUID(reply["estimator_id"]) for reply in replies)
+    lane = open_lane(services.queue.redis, Lane.NEW)
+    lane.pop_job_id()
+    assert Lease(services.database, EstimatorRow, first, "lost").claim(seconds=0)
+    if has_stale_message:
+        services.queue.wake("estimator", first, Lane.NEW)
+
+    wake_due_tasks(services)
+    wake_due_tasks(services)
+
+    order = [UUID(message.args[1]) for message in lane.jobs]
+    assert order == [first, *backlog] + [first] * has_stale_message
 
 
 def test_a_server_that_cannot_start_yet_is_tried_again(servers, tmp_path, caplog):

@@ -53,7 +53,7 @@ def test_a_queued_job_survives_the_loss_of_its_message(deployment):
         # Two messages go to the sleepers' open connections, and the third stays in Redis.
         jobs = [deployment.client.submit(**JOB | {"shots": 100}) for _ in range(3)]
         with deployment.queue() as queue:
-            assert jobs[-1].id in queue.waiting_ids()
+            assert (jobs[-1].id, False) in queue.waiting()
             queue.redis.flushall()
     finally:
         for worker in workers:

@@ -25,15 +25,19 @@ class Duty:
 
 
 def wake_due_tasks(services: Services) -> None:
-    """Send a message for each task that is due and has none: a poll, or one lost or abandoned."""
-    waiting = services.queue.waiting_ids()
+    """Send a message for each task that is due and has none: a poll, or one lost or abandoned.
+
+    A task that lost its worker has already waited its turn, so it goes ahead of any backlog.
+    """
+    waiting = services.queue.waiting()
     for kind, table in TASK_TABLES.items():
         with services.database.read() as connection:
-            due = select(table.id, table.lane).where(is_claimable(table)).order_by(table.due_at)
+            columns = select(table.id, table.lane, table.step_started_at.is_not(None))
+            due = columns.where(is_claimable(table)).order_by(table.due_at)
             tasks = connection.execute(due).all()
-        for task_id, lane in tasks:
-            if task_id not in waiting:
-                services.queue.wake(kind, task_id, lane)
+        for task_id, lane, was_interrupted in tasks:
+            if waiting.isdisjoint({(task_id, True), (task_id, was_interrupted)}):
+                services.queue.wake(kind, task_id, lane, urgent=was_interrupted)
 
 
 DUTIES = (
