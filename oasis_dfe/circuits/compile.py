@@ -73,11 +73,11 @@ def check_calibrated(experiment: Experiment, calibration: Calibration) -> Quantu
         )
     check_preparation(experiment)
     if qubits is not None:
-        check_qubits(qubits, state.num_qubits, calibration)
+        check_qubits(qubits, experiment.width, calibration)
     if experiment.circuit is None and isinstance(state, BellPairs):
         check_pairs(qubits or best_pairs(state.num_qubits // 2, calibration), calibration)
     elif qubits is None:
-        _check_room(state.num_qubits, calibration)
+        _check_room(experiment.width, calibration)
     circuit = logical_circuit(experiment)
     _check_instructions(circuit, experiment.dynamical_decoupling, calibration)
     if qubits is not None:
@@ -99,7 +99,7 @@ def compile_calibrated(
             Program(
                 circuit=routed,
                 measured=ends[:n],
-                qubits=starts[:n],
+                qubits=starts[: experiment.width],
                 calibrated_at=calibration.calibrated_at,
                 predicted_success=_predicted_success(
                     experiment.state, routed, ends[:n], calibration
@@ -156,8 +156,8 @@ def _check_room(width: int, calibration: Calibration) -> None:
     room = max(map(len, calibration.islands(list(calibration.readout_errors))), default=0)
     if width > room:
         raise InputError(
-            f"The target has {width} qubits, and {calibration.name} has {room} that work and are "
-            "connected. Use a smaller target or a larger device.",
+            f"The preparation needs {width} qubits, and {calibration.name} has {room} that work "
+            "and are connected. Use a smaller target or a larger device.",
             field="backend",
         )
 

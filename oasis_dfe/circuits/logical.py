@@ -17,7 +17,7 @@ _NOT_GATES = frozenset({"measure", "reset", "delay", "if"})
 class Selection:
     steps: list[Step | Branch]
     qubits: tuple[int, ...]
-    """The circuit's own number for each logical qubit."""
+    """The circuit's own number for each logical qubit, and then for each ancilla."""
     physical: bool
     """Whether those numbers are a device's."""
 
@@ -26,11 +26,12 @@ def select_qubits(circuit: FlatCircuit, num_qubits: int | None) -> Selection:
     """Pick `num_qubits` logical qubits, or for a target as many as the circuit implies."""
     usage = _Usage(circuit)
     layout = circuit.final_layout
-    if layout and usage.active <= set(layout) and num_qubits in (None, len(layout)):
+    if layout and (num_qubits == len(layout) or (not num_qubits and usage.active <= set(layout))):
         qubits = layout
     else:
         chosen = usage.implied() if num_qubits is None else usage.of_width(num_qubits)
         qubits = usage.ordered(chosen)
+    qubits += tuple(sorted(usage.active.difference(qubits)))
     kept = set(qubits)
     return Selection(
         steps=[step for step in usage.steps if step.qubits[0] in kept],
@@ -86,8 +87,14 @@ class _Usage:
             if len(candidate) == width:
                 return candidate
         active, declared = len(self.active), len(self._declared or self._used)
-        if active > width:
-            found, fix = f"it acts on {active}", "Ancillas and routing qubits are not supported"
+        if len(self._measured) == width:
+            if not self._may_measure_ancillas():
+                return set(self._measured)
+            found = f"it measures {width} at the end and leaves {width}, and either may be meant"
+            fix = "To mark the ancillas, `reset` them last; then measure the others"
+        elif active > width:
+            found = f"it acts on {active}"
+            fix = "If the rest are ancillas, end by measuring just the qubits that hold the state"
         elif declared < width:
             found, fix = f"it has only {declared}", "Check that the two belong together"
         else:
@@ -96,6 +103,14 @@ class _Usage:
         raise InputError(
             f"The circuit has the wrong width: the target has {width} qubit(s), but {found}. {fix}."
         )
+
+    def _may_measure_ancillas(self) -> bool:
+        """Checks on n data qubits often measure n ancillas, and leave the data alone."""
+        last = {qubit: step.name for step in self.steps for qubit in step.qubits}
+        others = self.active.difference(self._measured)
+        left_alone = [qubit for qubit in others if last[qubit] not in ("measure", "reset")]
+        routed = self.on_device(tuple(sorted(self._used)))
+        return len(left_alone) == len(self._measured) and not routed
 
     def ordered(self, chosen: set[int]) -> tuple[int, ...]:
         as_written = tuple(sorted(chosen))

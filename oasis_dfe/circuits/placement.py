@@ -18,7 +18,8 @@ _ADVICE = "Name others, in `qubits` or in the circuit, or name none to have them
 def check_qubits(qubits: Sequence[int], width: int, calibration: Calibration) -> None:
     if len(qubits) != width:
         raise InputError(
-            f"`qubits` names {len(qubits)} qubits and the target has {width}. Name one for each.",
+            f"`qubits` names {len(qubits)} qubits and the preparation has {width}. Name one for "
+            "each, with any ancillas last.",
             field="qubits",
         )
     for qubit, count in Counter(qubits).items():

@@ -15,9 +15,10 @@ from oasis_dfe.targets.states import MAX_QUBITS
 @dataclass(frozen=True, kw_only=True)
 class LoadedCircuit:
     circuit: QuantumCircuit
-    """Standard instructions on the logical qubits, with no barriers or final measurements."""
+    """Standard instructions on the logical qubits and then any ancillas, with no barriers or
+    final measurements."""
     physical_qubits: tuple[int, ...] | None = None
-    """The device's qubit for each logical one, if the circuit was written for a device."""
+    """The device's qubit for each of those, if the circuit was written for a device."""
 
 
 def read_preparation(qasm: str, num_qubits: int) -> LoadedCircuit:
@@ -49,7 +50,7 @@ def _load(source: str | QuantumCircuit, num_qubits: int | None, field: str) -> L
         selection = select_qubits(flat, num_qubits)
         if num_qubits is None:
             _refuse_in_target(selection.steps, ("measure",))
-            _require_width(len(selection.qubits))
+        _require_width(len(selection.qubits))
     except InputError as error:
         raise type(error)(str(error), field=field) from None
     return LoadedCircuit(
@@ -60,7 +61,7 @@ def _load(source: str | QuantumCircuit, num_qubits: int | None, field: str) -> L
 
 def _require_width(num_qubits: int) -> None:
     if not 1 <= num_qubits <= MAX_QUBITS:
-        raise LimitError(f"A target may have 1 to {MAX_QUBITS:,} qubits, not {num_qubits:,}.")
+        raise LimitError(f"A circuit may use 1 to {MAX_QUBITS:,} qubits, not {num_qubits:,}.")
 
 
 def _refuse_in_target(steps: Steps, names: tuple[str, ...]) -> None:

@@ -18,10 +18,9 @@ MAX_CONDITION_BITS = 32
 
 def check_preparation(experiment: Experiment) -> None:
     width, circuit = experiment.state.num_qubits, experiment.circuit
-    if circuit is not None and circuit.num_qubits != width:
+    if circuit is not None and circuit.num_qubits < width:
         raise InputError(
-            f"The circuit has {circuit.num_qubits} qubits and the target has {width}. "
-            "They must be equally wide.",
+            f"The circuit has only {circuit.num_qubits} qubits, and the target has {width}.",
             field="circuit",
         )
     if circuit is not None:

@@ -34,10 +34,15 @@ class Experiment:
 
     state: State
     circuit: QuantumCircuit | None = None
-    """The preparation under test, as wide as the state. By default the device builds its own."""
+    """The preparation under test, with any ancillas last. By default the device builds its own."""
     qubits: tuple[int, ...] | None = None
     noise: Noise | None = None
     dynamical_decoupling: bool = False
+
+    @property
+    def width(self) -> int:
+        """The state's qubits and the ancillas."""
+        return self.state.num_qubits if self.circuit is None else self.circuit.num_qubits
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -22,7 +22,7 @@ class Program:
     measured: tuple[int, ...]
     """Where each logical qubit is when `circuit` ends."""
     qubits: tuple[int, ...] | None = None
-    """The physical qubit on which each logical qubit starts; None on an ideal simulator."""
+    """The physical qubit on which each logical qubit, then each ancilla, starts; None on `aer`."""
     calibrated_at: datetime | None = None
     predicted_success: float | None = None
     """A rough fidelity from calibration data, for planning."""

@@ -230,7 +230,7 @@ def branching():
 @pytest.mark.parametrize(
     ("options", "field", "cause"),
     [
-        ({"qubits": (0,)}, "qubits", "names 1 qubits and the target has 2"),
+        ({"qubits": (0,)}, "qubits", "names 1 qubits and the preparation has 2"),
         ({"qubits": (0, 8)}, "qubits", "Qubit 8 .* does not exist"),
         ({"qubits": (0, -1)}, "qubits", "Qubit -1 .* does not exist"),
         ({"qubits": (0, 1.0)}, "qubits", "does not exist"),

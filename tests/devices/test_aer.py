@@ -209,7 +209,7 @@ def clashing():
         ({"noise": Noise(depolarizing=float("nan"))}, "noise.depolarizing", "not nan"),
         ({"noise": Noise(readout=(0.1, -0.1))}, "noise.readout", "not -0.1"),
         ({"noise": Noise(readout=(0.1,) * 3)}, "noise.readout", "pair"),
-        ({"circuit": TANGLE}, "circuit", "3 qubits and the target has 2"),
+        ({"circuit": QuantumCircuit(1)}, "circuit", "only 1 qubits, and the target has 2"),
         ({"circuit": unbound()}, "circuit", "theta"),
         ({"circuit": clashing()}, "circuit", "Rename"),
         ({"state": DenseState(np.full(2**14, 2**-7))}, "target", "at most 12 qubits"),

@@ -126,7 +126,8 @@ def _pairs(job: JobRow) -> Json | None:
     estimates = (job.diagnosis or {}).get("pairs")
     if not estimates or not job.qubits:
         return None
-    couplers = map(sorted, zip(job.qubits[::2], job.qubits[1::2], strict=True))
+    paired = job.qubits[: job.num_qubits]
+    couplers = map(sorted, zip(paired[::2], paired[1::2], strict=True))
     return {
         f"{first}-{second}": {name: estimate[name] for name in NUMBERS}
         for (first, second), estimate in zip(couplers, estimates, strict=True)

@@ -152,13 +152,15 @@ def _draft_checks(services: Services, checks: Sequence[CheckRequest]) -> list[Ch
             if (check.backend, check.label) in drafts:
                 raise InputError(f"Another on {check.backend} has this label.", field="label")
             state = resolve_check(services, check).recipe.state
+            # The state may lack dead couplers, and the qubits of a circuit may include ancillas.
+            named = check.qubits if check.circuit is None else None
             drafts[check.backend, check.label] = CheckRow(
                 position=position,
                 request=check.model_dump(mode="json", exclude_unset=True),
                 label=check.label,
                 backend=check.backend,
                 target_kind=state.kind,
-                num_qubits=len(check.qubits) if check.qubits else state.num_qubits,
+                num_qubits=len(named) if named else state.num_qubits,
                 threshold=check.threshold,
                 keep_qubits=check.keep_qubits,
                 qubits=check.qubits,
