@@ -92,6 +92,15 @@ def test_dynamical_decoupling_and_the_diagnosis(ibm, served):
     assert job.estimate.fidelity == pytest.approx(0.85, abs=4 * job.estimate.std_error)
 
 
+def test_an_ancilla_runs_and_is_not_read(ibm, served):
+    circuit = """OPENQASM 3; bit[2] c; h $1; cx $1, $2; cx $2, $3; cx $1, $2; x $2;
+        c[0] = measure $3; c[1] = measure $1;"""
+    ibm.readout = {2: (0.4, 0.4)}
+    job = served.run(target=ghz(2), circuit=circuit, backend=DEVICE, shots=500, seed=1)
+    assert job.qubits == [3, 1, 2]
+    assert job.estimate.fidelity == pytest.approx(1)
+
+
 def test_fifty_jobs_at_ibm_and_a_hanging_poll_do_not_hold_up_a_simulation(ibm, served):
     ibm.hold = True
     jobs = [served.client.submit(target=ghz(2), backend=DEVICE, shots=10) for _ in range(50)]
