@@ -83,7 +83,7 @@ class _Usage:
         return self._in_used_registers or self._used
 
     def of_width(self, width: int) -> set[int]:
-        for candidate in (self._declared, self._in_used_registers, self._used, self.active):
+        for candidate in (self._declared, self._in_used_registers, self._used):
             if len(candidate) == width:
                 return candidate
         active, declared = len(self.active), len(self._declared or self._used)
@@ -92,6 +92,8 @@ class _Usage:
                 return set(self._measured)
             found = f"it measures {width} at the end and leaves {width}, and either may be meant"
             fix = "To mark the ancillas, `reset` them last; then measure the others"
+        elif active == width:
+            return self.active
         elif active > width:
             found = f"it acts on {active}"
             fix = "If the rest are ancillas, end by measuring just the qubits that hold the state"

@@ -97,6 +97,11 @@ def test_the_reported_qubits_can_be_named_again():
         check("ghz:3", qubits=first.qubits[:3], **job)
 
 
+def test_an_idle_qubit_of_the_state_is_not_swapped_for_an_ancilla():
+    text = f"{QASM3}bit[2] c; x $2; swap $2, $3; c[0] = measure $0; c[1] = measure $3;"
+    assert read_preparation(text, 2).physical_qubits == (0, 3, 2)
+
+
 def test_equal_halves_are_not_guessed():
     text = f"{QASM3}qubit[2] q; qubit[2] anc; bit[2] c; h q; cx q, anc;"
     assert "either may be meant" in refusal(text + "c = measure anc;", 2)
