@@ -21,6 +21,11 @@ def assert_prepares(source, expected):
         assert abs(np.vdot(wanted, found)) == pytest.approx(1, abs=1e-9)
 
 
+def assert_near(estimate, expected):
+    assert estimate.std_error < 0.03
+    assert estimate.fidelity == pytest.approx(expected, abs=4 * estimate.std_error + 1e-9)
+
+
 def scrambled(num_qubits):
     """A complex product state that no two qubits share, as a circuit and as statements."""
     circuit, text = QuantumCircuit(num_qubits), ""

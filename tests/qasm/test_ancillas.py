@@ -12,12 +12,7 @@ from oasis_dfe.devices.registry import open_device
 from oasis_dfe.errors import InputError, LimitError
 from oasis_dfe.targets.parse import as_target
 from tests.devices.truth import assert_leaves, noisy_state, snapshot, tangle
-from tests.qasm.reading import QASM3, refusal
-
-
-def assert_near(estimate, expected):
-    assert estimate.std_error < 0.03
-    assert estimate.fidelity == pytest.approx(expected, abs=4 * estimate.std_error + 1e-9)
+from tests.qasm.reading import QASM3, assert_near, refusal
 
 
 def measuring(circuit, qubits):

@@ -6,7 +6,7 @@ import pytest
 
 from oasis_dfe import check
 from oasis_dfe.circuits.steps import MAX_BRANCH_NESTING
-from tests.qasm.reading import QASM2, QASM3
+from tests.qasm.reading import QASM2, QASM3, assert_near
 
 GHZ = "h q[0]; cx q[0], q[1]; cx q[1], q[2];"
 # Two qubits are entangled by measuring their parity on the third, which then joins them.
@@ -15,9 +15,7 @@ BY_PARITY = """h q[0]; h q[2]; cx q[0], q[1]; cx q[2], q[1]; measure q[1] -> c[0
 
 
 def assert_fidelity(expected, target, circuit, **options):
-    estimate = check(target, circuit=circuit, shots=2000, seed=5, **options).estimate
-    assert estimate.std_error < 0.03
-    assert estimate.fidelity == pytest.approx(expected, abs=4 * estimate.std_error + 1e-9)
+    assert_near(check(target, circuit=circuit, shots=2000, seed=5, **options).estimate, expected)
 
 
 @pytest.mark.parametrize(("sign", "expected"), [(-1, 1), (1, cos(2) ** 2)])
